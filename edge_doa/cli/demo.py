@@ -66,8 +66,8 @@ def command(frames: int | None, **given: Any) -> None:
     with _device(
         _MOVING, lambda frame: 45 * np.sin(frame / [110, 170] + [0, 4]) + [10, -10]
     ) as source:
-        settings = Settings(_ARRAY, (source,), track=True)
-        with open_sinks(settings, {**given, "station": "demo"}) as sinks:
+        settings = Settings(_ARRAY, (source,), track=True, station="demo")
+        with open_sinks(settings, given) as sinks:
             progress = run(settings, sinks, frames=frames)
     say(progress)
 

@@ -188,7 +188,7 @@ reading = together(
 )
 estimating = together(
     calibration,
-    option("--model", help="A folder, a shipped name, or none. [default: the shipped one]"),
+    option("--model", help="A folder, a shipped name, or classical. [default: the shipped one]"),
     option("--precision", type=choice(PRECISIONS), default="int8", show_default=True),
     option("--backend", type=choice(BACKENDS), help="[default: the fastest installed]"),
     provider,
@@ -230,6 +230,15 @@ reporting = together(
     option("--mqtt", metavar="URL", help="Report to mqtt://HOST[:PORT][/PREFIX], or mqtts://."),
     option("--station", help="This station's id. [default: the host name]"),
     option(
-        "--position", type=Several(Number(-180, 180, "deg"), "lat,lon", 2), help="For map apps."
+        "--position",
+        type=Several(Number(-180, 180, "deg"), "lat,lon", 2),
+        help="Of a fixed station, for locate and map apps.",
+    ),
+    option(
+        "--gps",
+        is_flag=False,
+        flag_value="localhost",
+        metavar="[HOST[:PORT]]",
+        help="Take the position and the course from gpsd.",
     ),
 )

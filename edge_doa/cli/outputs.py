@@ -30,6 +30,8 @@ def open_sinks(
             add(Dispensable(sink, live=settings.live) if recording else sink)
 
         array, style = settings.geometry, options.get("format")
+        if settings.station is not None:
+            station_id(settings.station)
         if options["web"]:
             from ..sinks.web.publisher import Web
 
@@ -37,16 +39,15 @@ def open_sinks(
                 host=options["web_host"],
                 port=options["web_port"],
                 array=array,
-                station=station_id(options.get("station")),
-                position=options.get("position"),
-                heading_deg=settings.heading_deg,
+                station=station_id(settings.station),
+                needs_fix=settings.gps is not None,
             )
             add(web)
             say(f"live view at {web.url}")
         if options.get("mqtt"):
             from ..sinks.mqtt import Mqtt
 
-            add(Mqtt(options["mqtt"], station_id(options["station"])))
+            add(Mqtt(options["mqtt"], station_id(settings.station)))
         if address := os.environ.get("NOTIFY_SOCKET"):
             from ..sinks.watchdog import Watchdog
 

@@ -32,6 +32,7 @@ class Block:
     dc_offset: bool = False  # the receiver is of a kind that leaves an offset in each channel
     dc_hz: float = 0.0  # where tuning has moved the receiver's zero frequency
     time_s: float | None = None  # Unix time of the last sample, where a live source knows it
+    start_s: float | None = None  # of the first sample, from the source's first
     truth_deg: np.ndarray | None = None  # ascending
     truth_elevations_deg: np.ndarray | None = None  # in the order of ``truth_deg``
     # What the device found by itself. ``data`` is then only the covariance's diagonal, as a matrix.

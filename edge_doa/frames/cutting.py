@@ -42,7 +42,7 @@ class Cutter:
             yield _join(self._take())
             if last:
                 return
-            block = replace(block, data=block.data[:, wanted:], gap=False)
+            block = _rest_of(block, wanted)
         self._held.append(block)
         self._count += block.snapshots
 
@@ -67,6 +67,13 @@ def _start_of(block: Block, snapshots: int) -> Block:
     if time_s and block.rate_hz:
         time_s -= (block.snapshots - snapshots) / block.rate_hz
     return replace(block, data=block.data[:, :snapshots], time_s=time_s)
+
+
+def _rest_of(block: Block, skipped: int) -> Block:
+    start_s = block.start_s
+    if start_s is not None and block.rate_hz:
+        start_s += skipped / block.rate_hz
+    return replace(block, data=block.data[:, skipped:], gap=False, start_s=start_s)
 
 
 def _format(block: Block) -> tuple[object, ...]:

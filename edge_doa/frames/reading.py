@@ -34,7 +34,7 @@ def cut_frames(
     source: Blocks, settings: FrameSettings, *, keep_tail: bool = False, bearings: bool = False
 ) -> Blocks:
     """``keep_tail`` makes a last, short frame of what is left over."""
-    blocks = of_one_layout(_labelled(source, settings), settings, bearings=bearings)
+    blocks = of_one_layout(_timed(_labelled(source, settings)), settings, bearings=bearings)
     if settings.bandwidth:
         blocks = tuned(blocks, offset_hz=settings.offset, bandwidth_hz=settings.bandwidth)
     cutter, any_frame = Cutter(settings.snapshots), False
@@ -70,3 +70,19 @@ def _labelled(blocks: Blocks, settings: FrameSettings) -> Blocks:
             compare("--sample-rate", block.rate_hz, settings.sample_rate, rate_hz)
             block = replace(block, frequency_hz=carrier, rate_hz=rate_hz)
         yield replace(block, time_s=time.time()) if block and live and not block.time_s else block
+
+
+def _timed(blocks: Blocks) -> Blocks:
+    """Samples are counted. Across a gap, only a live source's clock knows how many are missing."""
+    start_s, began_s = 0.0, None
+    for block in blocks:
+        if block is None or not block.rate_hz:
+            yield block
+            continue
+        lasts_s = block.snapshots / block.rate_hz
+        if block.time_s:
+            began_s = began_s or block.time_s - lasts_s
+            if block.gap:
+                start_s = max(start_s, block.time_s - lasts_s - began_s)
+        yield replace(block, start_s=start_s)
+        start_s += lasts_s

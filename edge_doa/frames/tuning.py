@@ -13,7 +13,7 @@ MOST_DECIMATION = 1 << 16
 def tuned(blocks: Blocks, *, offset_hz: float, bandwidth_hz: float) -> Blocks:
     from ..dsp.tuner import Tuner
 
-    tuner, shape, gap = None, None, False
+    tuner, shape, gap, start_s = None, None, False, 0.0
     for block in blocks:
         if block is None:
             yield None
@@ -31,10 +31,11 @@ def tuned(blocks: Blocks, *, offset_hz: float, bandwidth_hz: float) -> Blocks:
                 f"the band must lie within ±{rate_hz / 2:g} Hz and be at least "
                 f"{rate_hz / MOST_DECIMATION:.3g} Hz wide; change --offset or --bandwidth"
             )
-        if tuner is None or shape != (rate_hz, len(block.data)):
-            tuner, shape = Tuner(rate_hz, offset_hz, bandwidth_hz), (rate_hz, len(block.data))
-        if block.gap:
+        if tuner is None or block.gap or shape != (rate_hz, len(block.data)):
+            if tuner is None or shape != (rate_hz, len(block.data)):
+                tuner, shape = Tuner(rate_hz, offset_hz, bandwidth_hz), (rate_hz, len(block.data))
             tuner.reset()
+            start_s = block.start_s or 0.0
         data, gap = tuner(block.data), gap or block.gap
         if data.shape[1]:
             carrier = block.frequency_hz and block.frequency_hz + offset_hz
@@ -46,5 +47,6 @@ def tuned(blocks: Blocks, *, offset_hz: float, bandwidth_hz: float) -> Blocks:
                 gap=gap,
                 step=0,
                 dc_hz=block.dc_hz - offset_hz,
+                start_s=start_s,
             )
-            gap = False
+            gap, start_s = False, start_s + data.shape[1] / tuner.rate_hz

@@ -7,12 +7,13 @@ import time
 from collections import deque
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ..formats.block import Counters
 from ..inference.result import Estimate, figures_of
+from .whereabouts import NOWHERE, Pose
 
 if TYPE_CHECKING:
     from ..dsp.tracking import Track
@@ -30,26 +31,35 @@ def _error_bars(values: np.ndarray) -> list[float]:
     return [max(round(value, 3), 0.001) for value in values.tolist()]
 
 
+class Moment(NamedTuple):
+    """What all signals of one frame have in common."""
+
+    frame: int
+    clipped: tuple[int, ...] = ()
+    station: str | None = None
+    pose: Pose = NOWHERE
+
+
 @dataclass(frozen=True, kw_only=True)
 class Report:
     """One signal in one frame."""
 
-    frame: int
+    moment: Moment
     signal: int | None = None  # its id, where a frame is split into several
     estimate: Estimate
     powers: list[float]
     frequency_hz: float | None = None
     dead: tuple[int, ...] = ()
-    clipped: tuple[int, ...] = ()
     tracks: list[Track] | None = None
-    heading_deg: float | None = None
     time_s: float | None = None
+    start_s: float | None = None
     heard_share: float | None = None  # in a summary: of the frames, those that were estimated
 
     @cached_property
     def record(self) -> dict[str, Any]:
         """The JSON record of ``docs/outputs.md``."""
         estimate, figures = self.estimate, figures_of(self.estimate)
+        number, clipped, station, (position, heading_deg) = self.moment
         angles = [round(angle, 3) + 0.0 for angle in estimate.angles_deg.tolist()]
         wrapped = angles.count(360)  # what rounds to 360° is 0°, and comes first
 
@@ -58,7 +68,7 @@ class Report:
 
         record: dict[str, Any] = {
             "version": VERSION,
-            "frame": self.frame,
+            "frame": number,
             "status": estimate.status,
             "angles_deg": listed([angle % 360 if angle == 360 else angle for angle in angles]),
             "fit": round(estimate.fit, 3),
@@ -74,32 +84,40 @@ class Report:
             record["presence"] = listed([round(share * self.heard_share, 4) for share in shares])
         if self.signal is not None:
             record["signal"] = self.signal
-        if self.heading_deg is not None:
-            record["bearings_deg"] = [self._bearing(angle) for angle in record["angles_deg"]]
+        if heading_deg is not None:
+            record["bearings_deg"] = [_bearing(heading_deg, own) for own in record["angles_deg"]]
         if self.tracks is not None:
-            record["tracks"] = [self._track(track) for track in self.tracks]
+            record["tracks"] = [_track(track, heading_deg) for track in self.tracks]
         if self.time_s:
             record["time_s"] = round(self.time_s, 3)
         if self.frequency_hz:
             record["frequency_hz"] = self.frequency_hz
         if self.dead:
             record["dead_channels"] = list(self.dead)
-        if self.clipped:
-            record["clipped_channels"] = list(self.clipped)
+        if clipped:
+            record["clipped_channels"] = list(clipped)
+        if self.start_s is not None:
+            record["start_s"] = round(self.start_s, 6)
+        if station:
+            record["station"] = station
+        if position:
+            record["position"] = list(position)
         return record
 
-    def _bearing(self, angle_deg: float) -> float:
-        return round(((self.heading_deg or 0.0) - angle_deg) % 360, 3) % 360
 
-    def _track(self, track: Track) -> dict[str, Any]:
-        fields = {
-            name: round(value, 3) if isinstance(value, float) else value
-            for name, value in vars(track).items()
-            if value is not None
-        }
-        if self.heading_deg is not None:
-            fields["bearing_deg"] = self._bearing(track.angle_deg)
-        return fields
+def _bearing(heading_deg: float, angle_deg: float) -> float:
+    return round((heading_deg - angle_deg) % 360, 3) % 360
+
+
+def _track(track: Track, heading_deg: float | None) -> dict[str, Any]:
+    fields = {
+        name: round(value, 3) if isinstance(value, float) else value
+        for name, value in vars(track).items()
+        if value is not None
+    }
+    if heading_deg is not None:
+        fields["bearing_deg"] = _bearing(heading_deg, track.angle_deg)
+    return fields
 
 
 class Progress:

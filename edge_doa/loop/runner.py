@@ -15,6 +15,7 @@ from .report import Progress, Report
 from .settings import Settings
 from .sink import Sink
 from .station import Splitter, Station, whole_frame
+from .whereabouts import Whereabouts
 
 
 def arrivals(
@@ -69,12 +70,13 @@ def run(
     timed = arrivals(
         settings, frames, keep_tail=summary, per_second=per_second, bearings=record is None
     )
-    with closing(timed):
+    with closing(Whereabouts(settings)) as whereabouts, closing(timed):
         for arrival in timed:
             if arrival:
                 started = time.monotonic()
+                pose = whereabouts.at(arrival.frame)
                 try:
-                    reports = station.process(arrival.frame, settings.sources)
+                    reports = station.process(arrival.frame, settings.sources, pose)
                 except InputError as error:
                     # A station that has been running outlives a frame that it cannot use.
                     if summary or not (endless and progress.counters.frames):

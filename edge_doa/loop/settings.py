@@ -30,6 +30,16 @@ class Settings(FrameSettings):
     track: bool = False
     heading: float | None = None
     compass: bool = False
+    station: str | None = None
+    position: tuple[float, float] | None = None
+    gps: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.position and abs(self.position[0]) > 90:
+            raise InputError("a latitude is within ±90°; give --position as LATITUDE,LONGITUDE")
+        if self.position and self.gps is not None:
+            raise InputError("--position and --gps contradict each other; give one")
 
     @property
     def heading_deg(self) -> float | None:

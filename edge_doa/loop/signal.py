@@ -18,7 +18,7 @@ from .bearings import BearingPool, as_estimate
 from .estimators import Estimators, Tuning
 from .health import dead_channels
 from .ignoring import outside
-from .report import Report
+from .report import Moment, Report
 from .settings import Settings
 
 if TYPE_CHECKING:
@@ -51,12 +51,11 @@ class Signal:
         self._stream: Stream | None = None
         self._tracker: Tracker | None = None
         self._last: Report | None = None
+        self._start_s: float | None = None
         self._frames = self._heard = 0
         self._total_powers = np.zeros(settings.geometry.elements)
 
-    def process(
-        self, frame: Block, *, number: int, sources: int | None, clipped: tuple[int, ...]
-    ) -> Report:
+    def process(self, frame: Block, *, moment: Moment, sources: int | None) -> Report:
         """``frame`` has the array's channels, not yet corrected."""
         reduced, powers = self._reduced(frame)
         estimate = None if frame.bearings else unusable(sum(powers), self._space)
@@ -71,19 +70,20 @@ class Signal:
             if self._summary:
                 self._total_powers += powers
             self._heard += 1
+        if not self._frames:
+            self._start_s = frame.start_s
         self._frames += 1
         tracking = self._settings.track and not self._summary
         self._last = Report(
-            frame=number,
+            moment=moment,
             signal=self._id,
             estimate=estimate,
             powers=powers,
             frequency_hz=frame.frequency_hz,
             dead=dead,
-            clipped=clipped,
             tracks=self._track(estimate, sound=frame.real) if tracking else None,
-            heading_deg=self._settings.heading_deg,
             time_s=frame.time_s,
+            start_s=frame.start_s,
         )
         return self._last
 
@@ -165,10 +165,10 @@ class Signal:
             estimate = outside(settings.ignored, self._pool.result, settings.sources, most)
         return replace(
             self._last,
-            frame=0,
+            moment=self._last.moment._replace(frame=0, clipped=clipped),
+            start_s=self._start_s,
             estimate=estimate,
             powers=powers,
             dead=dead_channels(estimate, powers),
-            clipped=clipped,
             heard_share=self._heard / self._frames,
         )

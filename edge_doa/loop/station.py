@@ -12,9 +12,10 @@ from ..frames.offsets import OffsetWatch, without_offsets
 from ..inference.result import Estimate
 from .estimators import Estimators
 from .health import Deafness, Roughness, clipped_channels
-from .report import Report
+from .report import Moment, Report
 from .settings import Settings
 from .signal import Signal
+from .whereabouts import NOWHERE, Pose
 
 # Finds the signals in a frame of the array's channels: each one's lasting id, and its own samples
 # or covariance at its own carrier. The id None is the frame as a whole, whose records name none.
@@ -60,16 +61,15 @@ class Station:
         estimator = self._estimators.latest
         return {name: getattr(estimator, name, None) for name in ("model", "method")}
 
-    def process(self, frame: Block, sources: int | None) -> list[Report]:
+    def process(self, frame: Block, sources: int | None, pose: Pose = NOWHERE) -> list[Report]:
         """A report for each signal in the frame."""
         frame = select(frame, self._settings)
         clipped = clipped_channels(frame)
         self._tell_offsets(bool(self._offsets and self._offsets.add(frame)))
         frame = without_offsets(frame, self._settings.remove_dc)
+        moment = Moment(self._frames, clipped, self._settings.station, pose)
         reports = [
-            self._signal(signal_id).process(
-                part, number=self._frames, sources=sources, clipped=clipped
-            )
+            self._signal(signal_id).process(part, moment=moment, sources=sources)
             for signal_id, part in self._split(frame).items()
         ]
         for report in reports:

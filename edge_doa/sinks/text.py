@@ -59,6 +59,9 @@ class Csv(_Headed):
         "elevation_std_deg",
         "track_elevations_deg",
         "presence",
+        "start_s",
+        "station",
+        "position",
     )
 
     def __init__(self) -> None:

@@ -29,8 +29,7 @@ class Web(View):
         port: int,
         array: Array,
         station: str,
-        position: tuple[float, float] | None = None,
-        heading_deg: float | None = None,
+        needs_fix: bool = False,
     ) -> None:
         super().__init__()
         self._grid = array.space.grid_deg(1.0)
@@ -42,8 +41,7 @@ class Web(View):
                 "elevation_limits_deg": array.space.elevation_limits_deg,
             },
             "shape": Manifold(array.positions).ordered()[0].shape,
-            "position": position or (0.0, 0.0),
-            "heading_deg": heading_deg,
+            "needs_fix": needs_fix,
         }
         self._drawn: tuple[Report | None, dict[str, Any]] = None, {}
         self._newest: dict[str, Any] | None = None
@@ -76,6 +74,7 @@ class Web(View):
                 report,
                 {
                     "record": report.record,
+                    "heading_deg": report.moment.pose.heading_deg,
                     "spectrum_db": spectrum.round(1).tolist(),
                     "eigenvalues": (eigenvalues / eigenvalues.max(initial=1e-300))
                     .round(6)

@@ -62,6 +62,8 @@ def kraken_lines(state: State) -> str:
     record = state.get("record")
     if not record or state["stale"]:
         return ""
+    if state["needs_fix"] and (state["heading_deg"] is None or "position" not in record):
+        return ""
     spectrum, heading = state["spectrum_db"], state["heading_deg"] or 0
     confidence = -10 * math.log10(sum(10 ** (level / 10) for level in spectrum) / len(spectrum))
     sharpness = 10 ** (min(max(-min(spectrum), 10), 20) / 10) - 1
@@ -79,7 +81,7 @@ def kraken_lines(state: State) -> str:
             {"ula": "ULA", "uca": "UCA"}.get(state["shape"], "Custom"),
             round(state["health"]["latency_ms"]),
             state["station"],
-            *state["position"],
+            *record.get("position", (0.0, 0.0)),
             heading,
             heading,
             "GPS",
