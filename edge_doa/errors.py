@@ -7,6 +7,8 @@ import warnings
 from collections.abc import Collection
 from types import ModuleType
 
+from .extras import install_hint
+
 
 class EdgeDoaError(Exception):
     """Base of every error that this package raises on purpose."""
@@ -30,10 +32,6 @@ class MissingExtraError(EdgeDoaError, ImportError):
 
 class EdgeDoaWarning(UserWarning):
     """The result may be worse than it could be."""
-
-
-def install_hint(extra: str) -> str:
-    return f'install edge-doa[{extra}] with pip install ".[{extra}]" in the checkout'
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:

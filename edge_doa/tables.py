@@ -1,8 +1,22 @@
-"""Plain-text tables."""
+"""Plain-text tables, and the words around them."""
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
+
+WIDTH = 79
+
+
+def paragraph(text: str, hanging: int = 0) -> str:
+    """Fits a terminal of 80 columns. Options and paths stay whole; control characters go."""
+    return textwrap.fill(
+        "".join(c if c.isprintable() else " " for c in text),
+        WIDTH,
+        subsequent_indent=" " * hanging,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
 
 
 def cell(value: object) -> str:

@@ -9,6 +9,7 @@ import click
 
 from ..errors import InputError
 from ..files import check_version, read_toml
+from ..inference.baseline import is_classical
 from ..schema import reject_unknown
 from ..sources.registry import is_live
 
@@ -43,8 +44,10 @@ def _load(ctx: click.Context, param: click.Parameter, path: Path | None) -> None
                 table[str(one.name)] = not table.pop(opposite)
     reject_unknown(table, known, str(path))
     for key, value in table.items():
-        if key in ("source", "array", "model", "calibration"):
+        if key in ("source", "array", "calibration"):
             value = _beside(path.parent, value)
+        elif key == "model" and not is_classical(value):
+            value = _beside(path.parent.absolute(), value)  # so ./classical stays a folder
         if (known[key].multiple or known[key].nargs < 0) and not isinstance(value, list):
             value = [value]
         listed = isinstance(value, list) and (known[key].multiple or known[key].nargs < 0)

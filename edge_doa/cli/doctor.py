@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import click
 
-from ..deploy.doctor import FAILED, Finding, examine
+from ..deploy.doctor import FAILED, KNOWN_DEG, Finding, examine
 from ..errors import EdgeDoaError
+from ..extras import BEFORE_COMMAND
 from ..profiling.machine import describe
-from ..tables import render
+from ..tables import paragraph
+
+_STATE, _WHAT = 9, 20  # columns
 
 
 @click.command("doctor")
 def command() -> None:
-    """Check back ends, models, ports, sound devices and permissions.
+    """Check back ends, models, ports, sound devices, permissions and extras.
 
     What is optional may be missing. Only a wrong result or a damaged model is a failure.
 
@@ -20,8 +23,19 @@ def command() -> None:
     Example:
       edge-doa doctor
     """
-    click.echo(", ".join(f"{name} {version}" for name, version in describe()["versions"].items()))
+    versions = describe()["versions"]
+    click.echo(paragraph(", ".join(f"{name} {version}" for name, version in versions.items())))
+    click.echo(f"Each model gets a source at {KNOWN_DEG:g} degrees, on each back end.\n")
     findings = list(examine())
-    click.echo(render(Finding._fields, findings))
+    for finding in findings:
+        click.echo(_lines(finding))
     if failed := [finding.what for finding in findings if finding.state == FAILED]:
         raise EdgeDoaError(f"{', '.join(failed)} failed; the lines above say how to mend that")
+
+
+def _lines(finding: Finding) -> str:
+    """A command gets a line of its own and is never broken, so that it can be copied."""
+    words, before, command = finding.detail.partition(BEFORE_COMMAND)
+    start = f"{finding.state:{_STATE}}{finding.what + '  ':{_WHAT}}"
+    text = paragraph(start + words + before, hanging=_STATE + _WHAT)
+    return f"{text}\n{'':{_STATE}}{command}" if command else text

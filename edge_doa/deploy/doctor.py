@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-import importlib.util
+import importlib
 import os
+import re
 from collections.abc import Iterator
+from importlib import metadata
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, parse_array
-from ..errors import EdgeDoaError, install_hint
+from ..errors import EdgeDoaError
+from ..extras import declared, install_hint, packages
 from ..inference.estimator import Estimator
 from ..inference.model import Model, shipped_names
 from ..native import library
@@ -21,14 +24,8 @@ from ..sources.audio import input_devices
 from ..sources.serial_port import DIALOUT, serial_ports
 
 OK, MISSING, FAILED = "ok", "missing", "FAILED"
-_KNOWN_DEG, _TOLERANCE_DEG = 25.0, 2.0
-_OPTIONAL = {
-    "soundfile": "audio",
-    "matplotlib": "plot",
-    "paho": "mqtt",
-    "h5py": "hdf5",
-    "torch": "train",
-}
+KNOWN_DEG, _TOLERANCE_DEG = 25.0, 2.0
+_UNLISTED_EXTRAS = ("all", "dev", *BACKENDS)  # a back end has a line of its own
 
 
 class Finding(NamedTuple):
@@ -43,7 +40,8 @@ def examine() -> Iterator[Finding]:
         try:
             Model("ula2").backend("int8", name)
         except ImportError as error:
-            yield Finding(MISSING, f"back end {name}", str(error))
+            absent = name in declared() and not BACKENDS[name].installed()
+            yield Finding(MISSING, f"back end {name}", install_hint(name) if absent else str(error))
         except EdgeDoaError as error:
             yield Finding(FAILED, f"back end {name}", str(error))
         else:
@@ -53,11 +51,17 @@ def examine() -> Iterator[Finding]:
         yield _try_model(name, working)
     yield from _serial()
     yield from _sound()
-    for module, extra in _OPTIONAL.items():
-        found = importlib.util.find_spec(module)
-        yield Finding(
-            OK if found else MISSING, module, "installed" if found else install_hint(extra)
-        )
+    for extra in sorted(set(declared()).difference(_UNLISTED_EXTRAS)):
+        yield _extra(extra)
+
+
+def _extra(extra: str) -> Finding:
+    names = [re.split(r"[^\w.-]", requirement)[0] for requirement in packages(extra)]
+    try:
+        versions = [f"{name} {metadata.version(name)}" for name in names]
+    except metadata.PackageNotFoundError:
+        return Finding(MISSING, f"extra {extra}", install_hint(extra))
+    return Finding(OK, f"extra {extra}", ", ".join(versions))
 
 
 def _abilities(backend: str) -> str:
@@ -77,11 +81,11 @@ def _try_model(name: str, backends: list[str]) -> Finding:
         if manifest.surrogate:
             manifold = manifest.manifold
             array = Array(manifest.array, manifold.positions_wl, "wl")
-            x = manifold.steering(manifold.space.coordinate(np.array([_KNOWN_DEG]))) * np.ones(100)
+            x = manifold.steering(manifold.space.coordinate(np.array([KNOWN_DEG]))) * np.ones(100)
         else:
             array, rate_hz = parse_array("kinect"), RATE_HZ
             x = talkers_in_a_room(
-                array.positions, [_KNOWN_DEG], 16000, 0.15, 40, np.random.default_rng(0)
+                array.positions, [KNOWN_DEG], 16000, 0.15, 40, np.random.default_rng(0)
             )
         found = {
             backend: Estimator(array, model=name, backend=backend, sample_rate_hz=rate_hz)
@@ -92,10 +96,10 @@ def _try_model(name: str, backends: list[str]) -> Finding:
         }
     except EdgeDoaError as error:
         return Finding(FAILED, f"model {name}", str(error))
-    detail = ", ".join(f"{backend} {angle:.2f}" for backend, angle in found.items())
-    if all(abs(angle - _KNOWN_DEG) < _TOLERANCE_DEG for angle in found.values()):
-        return Finding(OK, f"model {name}", f"a source at {_KNOWN_DEG:g}: {detail}")
-    return Finding(FAILED, f"model {name}", f"not {_KNOWN_DEG:g}: {detail}; use another --backend")
+    detail = ", ".join(f"{backend} {angle:.1f}" for backend, angle in found.items())
+    if all(abs(angle - KNOWN_DEG) < _TOLERANCE_DEG for angle in found.values()):
+        return Finding(OK, f"model {name}", f"found: {detail}")
+    return Finding(FAILED, f"model {name}", f"not {KNOWN_DEG:g}: {detail}; use another --backend")
 
 
 def _serial() -> Iterator[Finding]:

@@ -80,8 +80,9 @@ case $backend in
 esac
 inside -m edge_doa.deploy.probe "$home/settings.toml"
 
+echo "check the device with: \"$home/venv/bin/edge-doa\" doctor"
 if [ "${1:-}" = --here ]; then
-    echo "run it with: $home/venv/bin/edge-doa run --config $home/settings.toml"
+    echo "run it with: \"$home/venv/bin/edge-doa\" run --config \"$home/settings.toml\""
 else
     install -m 644 "$kit/@NAME@.service" /etc/systemd/system/
     systemctl daemon-reload

@@ -19,6 +19,7 @@ from ..dsp.manifold import Manifold
 from ..errors import InputError, notice
 from ..files import read_text, write_file
 from ..formats.table import Format, files_of, find_format, format_name
+from ..inference.baseline import is_classical
 from ..inference.estimator import engine_of
 from ..inference.model import MANIFEST, Model, shipped_name
 from ..loop.settings import Settings
@@ -225,7 +226,7 @@ def _model(settings: Settings, sound: bool) -> Model | None:
         network = engine_of(estimator).network
         return network.model if network else None
     name = settings.model or shipped_name(Manifold(array.positions).ordered()[0])
-    return Model(name) if name and name != "none" else None
+    return Model(name) if name and not is_classical(name) else None
 
 
 def _toml(value: Any) -> str:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from ..errors import EdgeDoaError
 from ..files import read_toml
+from ..inference.baseline import CLASSICAL, is_classical
 from ..inference.model import Model
 from ..native import library
 from ..network.providers import accelerators
@@ -23,8 +24,8 @@ OWN_RUNTIME = (
 
 def probe(settings: Path) -> str:
     table = read_toml(settings)
-    if table.get("model", "none") == "none":
-        return "back end: none, as there is no network"
+    if is_classical(table.get("model", CLASSICAL)):
+        return "back end: not needed, as the classical method has no network"
     model, providers = Model(settings.parent / table["model"]), table.get("provider", ())
     backend = model.backend(table.get("precision", "int8"), table.get("backend"), providers)
     if backend.name == "c":

@@ -8,6 +8,7 @@ import zipfile
 from pathlib import Path
 
 from .. import __version__
+from ..extras import declared
 from ..files import atomic
 from ..native.sources import LIBRARY, bridge_folder
 
@@ -15,13 +16,13 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def write_wheel(folder: Path) -> None:
-    """It names no dependencies: the kit's pinned requirements bring them."""
+    """It requires nothing, as the kit's pins bring that. It lists the extras, for ``doctor``."""
     info = f"edge_doa-{__version__}.dist-info"
     files = _files(_PACKAGE, "edge_doa")
     for part in ("core", "src"):
         files |= _files(bridge_folder() / part, f"edge_doa/native/firmware_bridge/{part}")
     notes = {
-        "METADATA": f"Metadata-Version: 2.1\nName: edge-doa\nVersion: {__version__}\n",
+        "METADATA": _metadata(),
         "WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
         "entry_points.txt": "[console_scripts]\nedge-doa = edge_doa.cli:main\n",
     }
@@ -34,6 +35,17 @@ def write_wheel(folder: Path) -> None:
     with atomic(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in files.items():
             archive.writestr(name, content)
+
+
+def _metadata() -> str:
+    lines = ["Metadata-Version: 2.1", "Name: edge-doa", f"Version: {__version__}"]
+    for extra, requirements in declared().items():
+        lines.append(f"Provides-Extra: {extra}")
+        for requirement in requirements:
+            package, _, marker = requirement.partition(";")
+            condition = f"({marker.strip()}) and " if marker else ""
+            lines.append(f'Requires-Dist: {package}; {condition}extra == "{extra}"')
+    return "".join(f"{line}\n" for line in lines)
 
 
 def _files(folder: Path, place: str) -> dict[str, bytes]:

@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from ..destination import Destination, scratch_folder
-from ..errors import EdgeDoaError, ModelError, install_hint, notice
+from ..errors import EdgeDoaError, ModelError, notice
+from ..extras import install_hint
 from ..inference.estimator import engine_of
 from ..inference.model import INT8, QDQ, WEIGHTS, Model, checksum, graph_file
 from ..network.graph import Graph
@@ -64,7 +65,7 @@ def export(
             written = write_model(scratch, model.manifest, model.weights, int8, forms)
             reference, *checks = _check(written, workload, forms)
             classical = _error(workload, model="none")
-            show([reference, *checks, Check("classical path", None, None, classical, None)])
+            show([reference, *checks, Check("classical", None, None, classical, None)])
             _hold(checks, bound=most_ratio * reference.error_deg + SLACK_DEG)
             if with_c:
                 write_c_folder(written, Path(sources, C_FOLDER))

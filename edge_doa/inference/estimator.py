@@ -15,6 +15,7 @@ from ..calibration import Calibration, load_calibration
 from ..errors import InputError, choose, notice
 from ..network.backends import BACKENDS
 from ..units import hertz
+from .baseline import NO_MODEL, model_option
 from .engine import Engine, Options
 from .model import PRECISIONS
 from .result import Estimate
@@ -35,11 +36,11 @@ class Estimator:
     arrays in metres need ``frequency_hz``. ``sample_rate_hz`` makes it an estimator of real-valued
     sound, within ``band_hz``. Hertz may be written like ``"915MHz"``.
 
-    ``model`` is a folder, a shipped name or ``"none"``; ``method`` and ``refine`` default to what
-    its manifest says, and ``backend`` to the fastest one installed. ``smoothing`` is the classical
-    path's subarray length, or 0 for the empirical covariance. ``providers`` are onnxruntime's, such
-    as ``["cuda"]``. ``calibration`` is a file of ``edge-doa calibrate``. ``remove_dc`` takes each
-    channel's mean out of each frame.
+    ``model`` is a folder, a shipped name, or ``"classical"`` for the method without a network.
+    ``method`` and ``refine`` default to what its manifest says, and ``backend`` to the fastest one
+    installed. ``smoothing`` is the classical method's subarray length, or 0 for the empirical
+    covariance. ``providers`` are onnxruntime's, such as ``["cuda"]``. ``calibration`` is a file of
+    ``edge-doa calibrate``. ``remove_dc`` takes each channel's mean out of each frame.
     """
 
     def __init__(
@@ -68,7 +69,7 @@ class Estimator:
         self._array = parse_array(array)
         self._options = Options(
             frequency_hz=hertz(frequency_hz, "frequency_hz"),
-            model=None if model is None or model == "auto" else os.fspath(model),
+            model=model_option(model),
             precision=precision,
             backend=backend,
             providers=tuple(providers),
@@ -103,9 +104,9 @@ class Estimator:
 
     @property
     def model(self) -> str:
-        """The model's name, or ``none``."""
+        """The model's name, or ``"none"`` for the classical method, which has no model."""
         network = self._engine.network
-        return network.model.manifest.name if network else "none"
+        return network.model.manifest.name if network else NO_MODEL
 
     @property
     def backend(self) -> str:

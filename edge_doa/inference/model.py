@@ -57,7 +57,7 @@ def _folder(location: str | os.PathLike[str]) -> Path:
     if not (path / MANIFEST).is_file():
         raise ModelError(
             f"{location} is not a model: it has no {MANIFEST}; "
-            f"name a model folder, none, or one of {', '.join(shipped_names())}"
+            f"name a model folder, classical, or one of {', '.join(shipped_names())}"
         )
     return path
 

@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, MissingExtraError, install_hint, notice
+from ..errors import InputError, MissingExtraError, notice
+from ..extras import install_hint
 from ..native import library
 from . import tiles
 from .graph import Graph
@@ -214,7 +215,7 @@ def _litert() -> Any:
     if int(np.__version__.split(".")[0]) >= 2:
         raise MissingExtraError(
             "tflite-runtime cannot load models under numpy 2 (it raises SystemError); "
-            f"{install_hint('tflite')} for its successor, or install 'numpy<2'"
+            f"install 'numpy<2', or for its successor {install_hint('tflite')}"
         )
     return import_interpreter("tflite_runtime.interpreter", "tflite", "the tflite back end")
 

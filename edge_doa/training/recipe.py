@@ -128,7 +128,8 @@ class Recipe:
         manifold, network = self.manifold, self.network
         if manifold.elements > MOST_ELEMENTS:
             raise InputError(
-                f"models have at most {MOST_ELEMENTS} elements; use --model none for {self.array}"
+                f"models have at most {MOST_ELEMENTS} elements; "
+                f"use --model classical for {self.array}"
             )
         sizes = [s for one in self.scenarios for s in one.size_wl or (manifold.size_wl,)]
         even = manifold.shape == "ula"

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -53,6 +54,12 @@ def test_a_kit_installs_into_a_clean_environment_and_its_unit_runs(tmp_path):
     pins = set(Path("moved/requirements.txt").read_text().split())
     assert {line for line in installed.splitlines() if not line.startswith("edge-doa")} == pins
     assert "torch" not in installed
+
+    findings = shell("moved/venv/bin/edge-doa", "doctor")
+    assert "checkout" not in findings
+    (advice,) = [line for line in findings.splitlines() if "paho-mqtt" in line]
+    shell("sh", "-c", advice, cwd="/")
+    assert "Successfully uninstalled" in shell("moved/venv/bin/pip", "uninstall", "-y", "paho-mqtt")
 
     env = {**os.environ, "PYTHON": sys.executable, "CC": "absent"}
     assert "back end: tflite" in shell("sh", "moved/install.sh", "--here", env=env)
@@ -125,9 +132,11 @@ def test_a_base_install_runs_the_demo_and_the_harness(way, tmp_path):
     assert names - {"tomli"} == {"edge-doa", "numpy", "click", "pyserial"}
     command = ["clean/bin/edge-doa"]
     assert "mean error" in shell(*command, "demo", "--frames", 3)
-    assert "ula8 int8 numpy esprit" in shell(*command, "bench", "--seconds", 0.01, "--frames", 10)
+    assert re.search(
+        r"numpy +int8 +esprit", shell(*command, "bench", "--seconds", 0.01, "--frames", 10)
+    )
     findings = shell(*command, "doctor")
-    assert 'pip install ".[tflite]"' in findings
+    assert ' -m pip install "ai-edge-litert>=' in findings
     assert ("the C core, with the" if way == "wheel" else "edge_doa.native.build") in findings
     for words in (
         ["export"],
@@ -142,7 +151,12 @@ def test_a_base_install_runs_the_demo_and_the_harness(way, tmp_path):
 
 
 def test_the_doctor_runs_every_model_on_every_back_end():
-    lines = [line for line in succeed("doctor").stdout.splitlines() if line.split()[1] == "model"]
+    report = succeed("doctor").stdout.splitlines()
+    assert max(len(line) for line in report if "pip install" not in line) <= 80
+    extras = set(read_toml(ROOT / "pyproject.toml")["project"]["optional-dependencies"])
+    listed = {line.split()[2] for line in report if line[9:].startswith("extra ")}
+    assert listed == extras - {"all", "dev", "tflite", "onnx"}
+    lines = [line for line in report if line[9:].startswith("model ")]
     assert len(lines) == len(shipped_names()) >= 9
     assert all(line.startswith("ok") and "tflite" in line and "onnx" in line for line in lines)
     assert all(": c " in line for line in lines)

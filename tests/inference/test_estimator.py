@@ -153,7 +153,7 @@ def test_a_wrong_shape_names_both_shapes(estimator):
         ({"model": "nowhere"}, "not a model"),
         ({"model": "ula4"}, "4 elements"),
         ({"model": "sound"}, "sound"),
-        ({"smoothing": 4}, "--model none"),
+        ({"smoothing": 4}, "--model classical"),
         ({"backend": "numpy", "providers": ["cuda"]}, "--backend onnx"),
     ],
 )

@@ -148,7 +148,7 @@ def test_a_tflite_file_can_be_used_from_its_own_metadata():
 
 def test_a_missing_back_end_names_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "onnxruntime", None)
-    with pytest.raises(EdgeDoaError, match=r'pip install ".\[onnx\]"'):
+    with pytest.raises(EdgeDoaError, match=r'pip install -e ".+\[onnx\]"$'):
         Model("ula8").backend("int8", "onnx")
 
 

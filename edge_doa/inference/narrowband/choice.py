@@ -1,4 +1,4 @@
-"""Chooses the model for a radio array, or the classical path."""
+"""Chooses the model for a radio array, or the classical method."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import shlex
 from ...arrays import Array
 from ...dsp.manifold import Manifold
 from ...errors import InputError, ModelError, choose, notice
+from ..baseline import NO_MODEL
 from ..engine import Network, Options
 from ..manifest import METHODS
 from ..model import Model, open_model, shipped_name
@@ -40,10 +41,10 @@ def open_narrowband(array: Array, options: Options) -> Narrowband:
 
 
 def _find_model(array: Array, manifold: Manifold, options: Options) -> Model | None:
-    if options.model == "none":
+    if options.model == NO_MODEL:
         return None
     if options.smoothing is not None:
-        raise InputError("smoothing belongs to the classical path; add --model none")
+        raise InputError("smoothing belongs to the classical method; add --model classical")
     name = shipped_name(manifold) if options.model is None else options.model
     model = open_model(name) if name is not None else None
     quoted = shlex.quote(array.name)
@@ -54,7 +55,7 @@ def _find_model(array: Array, manifold: Manifold, options: Options) -> Model | N
     misfit = model.manifest.size_misfit(manifold) if model else "no shipped model fits"
     if misfit is None:
         return model
-    notice(f"{misfit}, so {quoted} takes the classical path; for a learned one run: {train}")
+    notice(f"{misfit}, so {quoted} takes the classical method; for a learned one run: {train}")
     return None
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays import SPEED_OF_SOUND_M_S, Array
 from ...dsp.sectors import NO_SECTORS, Sectors
 from ...errors import InputError, ModelError
+from ..baseline import NO_MODEL
 from ..engine import Network, Options, Stream
 from ..model import Model, open_model
 from ..result import Estimate, Figures, found, unusable
@@ -41,7 +42,7 @@ class Sound:
                 f"{options.method} is not for sound; leave the method out, or use music or srp"
             )
         self.network = None
-        if options.model != "none" and not options.method:
+        if options.model != NO_MODEL and not options.method:
             self.network = Network.start(_sound_model(options.model), options)
         self.method = "votes" if self.network else options.method or CLASSICAL_METHODS[0]
         self.most_sources = array.elements - 1
