@@ -65,6 +65,22 @@ class Array:
         """The directions that it tells apart, with the elevation unless it is a line."""
         return self.spaces[-1]
 
+    @cached_property
+    def _width(self) -> float:
+        return float(Manifold(self.positions).distances_wl.max())
+
+    def _radio_wl(self, frequency_hz: float | None) -> float:
+        """One ``unit`` in radio wavelengths."""
+        return 1.0 if self.unit == "wl" else (frequency_hz or 0.0) / SPEED_OF_LIGHT_M_S
+
+    def width_wl(self, frequency_hz: float) -> float:
+        """The longest distance between two elements, in radio wavelengths."""
+        return self._width * self._radio_wl(frequency_hz)
+
+    def points_wl(self, frequency_hz: float | None) -> np.ndarray:
+        """``(elements, dimensions)``, in radio wavelengths."""
+        return self.positions.reshape(self.elements, -1) * self._radio_wl(frequency_hz)
+
     def manifold(
         self, frequency_hz: float | None = None, speed_m_s: float | None = None
     ) -> Manifold:

@@ -9,7 +9,7 @@ import click
 from click.core import ParameterSource
 
 from ..deploy.kit import write_kit
-from ..loop.settings import Settings
+from ..loop.settings import Frequencies, Settings
 from ..sinks.base import station_id
 from ..sinks.mqtt import parse_broker
 from . import options, say, writing
@@ -52,6 +52,12 @@ def command(
         for key, value in given.items()
         if value is not None and origin(key) != ParameterSource.DEFAULT
     }
+    if "ignore" in chosen:
+        chosen["ignore"] = [
+            str(one) if isinstance(one, Frequencies) else one for one in chosen["ignore"]
+        ]
+    if len(chosen.get("offset", ())) == 1:
+        (chosen["offset"],) = chosen["offset"]
     station_id(given["station"])
     if given["mqtt"]:
         parse_broker(given["mqtt"])

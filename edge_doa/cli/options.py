@@ -11,10 +11,11 @@ import click
 from ..errors import InputError
 from ..inference.manifest import METHODS
 from ..inference.model import PRECISIONS
+from ..loop.settings import Frequencies
 from ..network.backends import BACKENDS
 from ..sources.entry import Option
 from ..sources.registry import live_forms, live_options
-from ..units import parse_quantity
+from ..units import SUFFIXES, parse_quantity, split_quantity
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -58,17 +59,30 @@ class Sources(click.ParamType):
         return None if text == "auto" else int(text)
 
 
-class Sector(click.ParamType):
+class Ignored(click.ParamType):
+    """A sector, or a range of frequencies if it has their unit."""
+
     name = "from:to"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> tuple[float, float]:
+        if isinstance(value, Frequencies):
+            return value
         ends = value if isinstance(value, tuple) else str(value).split(":")
         if len(ends) != 2:
-            self.fail(f"{value!r} is not a sector like 100:140", param, ctx)
-        first, last = (DEGREES.convert(end, param, ctx) for end in ends)
+            self.fail(f"{value!r} is not like 100:140 or 433.9MHz:434MHz", param, ctx)
+        units = [split_quantity(end)[1] for end in ends]
+        if any(unit and unit in SUFFIXES["hz"] for unit in units):
+            ends = ends if units[0] else [f"{ends[0]}{units[1]}", ends[1]]
+            if not units[1]:
+                self.fail(f"{value!r} lacks a unit at its end, as in 433.9:434MHz", param, ctx)
+            first, last = sorted(Number(name="hz").convert(end, param, ctx) for end in ends)
+            ignored: tuple[float, float] = Frequencies(first, last)
+        else:
+            first, last = (DEGREES.convert(end, param, ctx) for end in ends)
+            ignored = first, last
         if first == last:
             self.fail(f"{value!r} has no width; give one like 100:140", param, ctx)
-        return first, last
+        return ignored
 
 
 HERTZ = Number(1e-3, name="hz")
@@ -175,8 +189,8 @@ reading = together(
     option(
         "--offset",
         type=Number(name="hz"),
-        default=0,
-        help="The signal's distance from the carrier.",
+        multiple=True,
+        help="The signal's distance from the carrier. In run, repeat it to watch several.",
     ),
     option("--bandwidth", type=HERTZ, help="Filter and decimate to this width around --offset."),
     option(
@@ -207,12 +221,13 @@ web = together(
     option("--web-port", type=click.IntRange(0, 65535), default=8081, show_default=True),
 )
 reporting = together(
+    option("--scan", is_flag=True, help="Find each signal in the band, with its own bearings."),
     sources,
     option(
         "--ignore",
-        type=Sector(),
+        type=Ignored(),
         multiple=True,
-        help="Leave out sources at these angles, such as 100:140 or 350:10; repeat for more.",
+        help="Leave out angles, like 350:10, or frequencies, like 433.9:434MHz; repeat for more.",
     ),
     option("--track", is_flag=True, help="Add smoothed bearings with stable ids."),
     option("--compass", is_flag=True, help="Add bearings_deg, clockwise from north."),

@@ -210,6 +210,16 @@ class Tracker:
         self._filters = kept + [self._start(seen) for seen in free.values()]
         return sorted((self._track(one) for one in kept if one.id), key=lambda track: track.id)
 
+    def pause(self, frames: int) -> None:
+        """For frames without the signal. Tracks coast, and a candidate waits as long as they do."""
+        for one in self._filters:
+            for _ in range(min(frames, self._habits.coasting + 1)):
+                one.predict(self._habits.kept_rate)
+        kept = [one for one in self._filters if one.misses <= self._habits.coasting]
+        for one in kept:
+            one.misses -= 0 if one.id else frames
+        self._filters = kept
+
     def _start(self, seen: Measurement) -> _Filter:
         sideways, upwards = (_Axis(std**2, self._habits.first_rate) for std in _arc_stds(seen))
         return _Filter(seen.angle_deg, seen.elevation_deg, sideways, upwards)

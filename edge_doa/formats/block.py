@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Generator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,22 @@ from ..dsp.covariance import covariance
 from ..errors import InputError
 from .bearings import Bearings
 
+if TYPE_CHECKING:
+    from ..dsp.focusing import Slices
+
 MOST_FRAME_SAMPLES = 1 << 25  # over all channels: 256 MiB of complex64
 BLOCK_SAMPLES = 1 << 16  # over all channels, in one read of a stream
 IDLE_S = 0.2
+
+
+class Part(NamedTuple):
+    """What a scan knows of one signal in a frame."""
+
+    offset_hz: float  # from the frame's carrier
+    bandwidth_hz: float
+    snr: float  # in that band, while it is on
+    duty: float  # the share of the frame in which it is on
+    slices: Slices  # already calibrated
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +51,7 @@ class Block:
     truth_elevations_deg: np.ndarray | None = None  # in the order of ``truth_deg``
     # What the device found by itself. ``data`` is then only the covariance's diagonal, as a matrix.
     bearings: Bearings | None = None
+    part: Part | None = None  # ``data`` is then the covariance of that signal alone
 
     @property
     def is_covariance(self) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..calibration import Calibration
 from ..errors import InputError
 from ..formats.block import Block
 from .offsets import without_offsets
@@ -29,12 +30,20 @@ def select(frame: Block, settings: FrameSettings) -> Block:
     return replace(frame, data=data, overdriven=overdriven)
 
 
-def correct(frame: Block, settings: FrameSettings) -> Block:
+def correction_for(frame: Block, settings: FrameSettings) -> Calibration | None:
+    """The calibration, moved to the band that the frame was tuned to."""
     correction = settings.correction
+    if correction is None or not correction.delay_samples:
+        return correction
+    if settings.tunes or frame.dc_hz or correction.offset_hz:
+        return correction.tuned(rate_hz=frame.rate_hz, offset_hz=-frame.dc_hz)
+    return correction
+
+
+def correct(frame: Block, settings: FrameSettings) -> Block:
+    correction = correction_for(frame, settings)
     if correction is None:
         return replace(frame, data=frame.data.conj()) if settings.conjugate else frame
-    if correction.delay_samples and (settings.bandwidth or frame.dc_hz or correction.offset_hz):
-        correction = correction.tuned(rate_hz=frame.rate_hz, offset_hz=-frame.dc_hz)
     if frame.real:
         data = correction.correct_sound(frame.data, frame.rate_hz)
     elif frame.is_covariance:

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from ..formats.block import Block, check_frame_size
+from ..formats.block import MOST_FRAME_SAMPLES, Block, check_frame_size
 from ..inference.sound.analysis import FRAME_S
+from .settings import FrameSettings
 
 DEFAULT_SNAPSHOTS = 1024
+_SCAN_S, _SCAN_POWERS = 0.1, (14, 20)  # a scanned frame has a power of two of samples
 
 
 class Cutter:
@@ -19,8 +22,8 @@ class Cutter:
     A stretch that is shorter than one frame is one frame.
     """
 
-    def __init__(self, snapshots: int | None) -> None:
-        self._snapshots = snapshots
+    def __init__(self, settings: FrameSettings) -> None:
+        self._settings, self._snapshots = settings, settings.snapshots
         self._held: list[Block] = []
         self._count = 0
         self.cut = False  # whether the present stretch has given a frame
@@ -47,12 +50,22 @@ class Cutter:
         self._count += block.snapshots
 
     def _length(self, block: Block) -> int:
+        settings, rate_hz = self._settings, block.rate_hz
+        # Several channels get as many snapshots each as one would after tuning.
+        step = 1
+        if settings.offsets and settings.bandwidth and rate_hz:
+            step = max(int(rate_hz / settings.bandwidth), 1)
         if self._snapshots:
-            check_frame_size(len(block.data), self._snapshots)
-            return self._snapshots
-        if block.real and block.rate_hz:
-            return max(round(FRAME_S * min(block.rate_hz, 1e6)), block.snapshots * block.whole, 1)
-        return block.snapshots if block.whole else DEFAULT_SNAPSHOTS
+            check_frame_size(len(block.data), self._snapshots * step)
+            return self._snapshots * step
+        if block.real and rate_hz:
+            return max(round(FRAME_S * min(rate_hz, 1e6)), block.snapshots * block.whole, 1)
+        if block.whole:
+            return block.snapshots
+        usual = DEFAULT_SNAPSHOTS * step
+        if settings.scan and rate_hz:
+            usual = 1 << int(np.clip(round(math.log2(_SCAN_S * rate_hz)), *_SCAN_POWERS))
+        return min(usual, MOST_FRAME_SAMPLES // len(block.data))
 
     def _take(self) -> list[Block]:
         held, self._held, self._count = self._held, [], 0

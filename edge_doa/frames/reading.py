@@ -35,9 +35,9 @@ def cut_frames(
 ) -> Blocks:
     """``keep_tail`` makes a last, short frame of what is left over."""
     blocks = of_one_layout(_timed(_labelled(source, settings)), settings, bearings=bearings)
-    if settings.bandwidth:
+    if settings.tunes and settings.bandwidth:
         blocks = tuned(blocks, offset_hz=settings.offset, bandwidth_hz=settings.bandwidth)
-    cutter, any_frame = Cutter(settings.snapshots), False
+    cutter, any_frame = Cutter(settings), False
     for block in blocks:
         frames: list[Block | None] = list(cutter.add(block)) if block else []
         any_frame = any_frame or bool(frames)
@@ -48,7 +48,7 @@ def cut_frames(
     elif tail:
         notice(f"the last {tail.snapshots} snapshots do not fill a frame and are left out")
     elif not any_frame:
-        why = "too few samples for so narrow a --bandwidth" if settings.bandwidth else "no samples"
+        why = "too few samples for so narrow a --bandwidth" if settings.tunes else "no samples"
         raise InputError(f"{settings.source[0]} holds {why}; check that it is the whole recording")
 
 

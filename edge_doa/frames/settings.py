@@ -16,6 +16,8 @@ from ..sources.registry import check_live_options, is_live, live_options
 
 S = TypeVar("S", bound="FrameSettings")
 
+MOST_CHANNELS = 64  # that one frame is split into
+
 
 class Opened(NamedTuple):
     """A source that had to be read before its array was known."""
@@ -42,15 +44,21 @@ class FrameSettings:
     # tuning, framing and conditioning
     frequency: float | None = None
     offset: float = 0.0
+    offsets: tuple[float, ...] = ()  # of several channels, which take the place of ``offset``
     bandwidth: float | None = None
+    scan: bool = False
     snapshots: int | None = None
     conjugate: bool = False
     remove_dc: bool | None = None  # None leaves it to the kind of source
     calibration: str | None = None
 
     def __post_init__(self) -> None:
-        if self.offset and not self.bandwidth:
+        if (self.offset or self.offsets) and not self.bandwidth:
             raise InputError("--offset needs the width of the band to keep; add --bandwidth")
+        if self.offsets and self.scan:
+            raise InputError("--scan finds the channels by itself; give at most one --offset")
+        if len(self.offsets) > MOST_CHANNELS:
+            raise InputError(f"that is over {MOST_CHANNELS} channels; give fewer, or use --scan")
         check_live_options(self.source, self.live_options)
 
     @classmethod
@@ -58,7 +66,21 @@ class FrameSettings:
         """Remove from ``options`` those that are settings."""
         live = {name: options.pop(name) for name in live_options() if name in options}
         own = {one.name: options.pop(one.name) for one in fields(cls) if one.name in options}
+        if offsets := tuple(dict.fromkeys(own.pop("offset", ()))):
+            if len(offsets) > 1 and "scan" not in own:
+                raise InputError("this command takes one signal at a time; give one --offset")
+            own |= {"offsets": offsets} if len(offsets) > 1 else {"offset": offsets[0]}
         return cls(**own, live_options=live)
+
+    @property
+    def tunes(self) -> bool:
+        """Whether one band is taken out of the stream before it is cut into frames."""
+        return bool(self.bandwidth) and not self.offsets
+
+    @property
+    def splits(self) -> bool:
+        """Whether each frame is split into several signals."""
+        return self.scan or bool(self.offsets)
 
     @property
     def live(self) -> bool:
@@ -100,6 +122,7 @@ class FrameSettings:
         return {
             "--channels": self.channels,
             "--bandwidth": self.bandwidth,
+            "--scan": self.scan,
             "--snapshots": self.snapshots,
             "--conjugate": self.conjugate,
             "--remove-dc": self.remove_dc,

@@ -49,6 +49,6 @@ def _layout(block: Block, settings: FrameSettings) -> str:
     if block.bearings:
         return f"bearings of {block.bearings.describe(len(block.data))}"
     layout = f"{len(block.data)} {'real' if block.real else 'complex'} channels"
-    if settings.bandwidth:  # the tuner needs samples, and their rate
+    if settings.bandwidth or settings.scan:  # both need samples, and their rate
         layout += " as a covariance" if block.is_covariance else f" at {block.rate_hz or 0:g} Hz"
     return layout

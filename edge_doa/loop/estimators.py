@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import re
+import warnings
 from collections import OrderedDict
 from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import notice
 from ..formats.block import Block
 from ..inference.estimator import Estimator
 from .settings import Settings
 
-MOST_ESTIMATORS = 64
+MOST_ESTIMATORS = 256
+_STEP = 1e-4  # signals whose carriers differ by less than this share have one estimator
+_NEARBY = 0.02  # of the receiver's carrier: there, what has been said of the array still holds
 
 
 class Tuning(NamedTuple):
@@ -19,6 +24,10 @@ class Tuning(NamedTuple):
 
     frequency_hz: float | None = None
     sound_rate_hz: float | None = None
+    scale: float = 1.0  # for an array in wavelengths: the signal's carrier over the receiver's
+
+    def carrier_hz(self, frame: Block) -> float:
+        return self.frequency_hz or (frame.frequency_hz or 0.0) * self.scale
 
 
 class Estimators:
@@ -28,6 +37,7 @@ class Estimators:
         self._settings = settings
         self._kept: OrderedDict[Tuning, Estimator] = OrderedDict()
         self._checked: set[float | None] = set()  # carriers, against the calibration's
+        self._told: set[str] = set()  # notices, without their numbers
         if settings.geometry.unit == "wl":  # nothing in the source matters, so fail before waiting
             self.get(Tuning())
 
@@ -45,6 +55,29 @@ class Estimators:
             sound_rate_hz=frame.rate_hz if frame.real else None,
         )
 
+    def tuning_of_part(self, frame: Block, held: Tuning | None) -> Tuning:
+        """At the signal's own carrier. It keeps what it has ``held`` while that only jitters."""
+        whole, receiver_hz = self.tuning(frame), frame.frequency_hz
+        if not (frame.part and receiver_hz):
+            return whole
+        carrier_hz = receiver_hz + frame.part.offset_hz
+        slack_hz = max(_STEP * carrier_hz, frame.part.bandwidth_hz / 20)
+        if held and abs(held.carrier_hz(frame) - carrier_hz) < slack_hz:
+            return held
+        scale = 1 + _STEP * round(frame.part.offset_hz / receiver_hz / _STEP)
+        own = (
+            Tuning(frequency_hz=receiver_hz * scale) if whole.frequency_hz else Tuning(scale=scale)
+        )
+        usual = self.get(whole)
+        with warnings.catch_warnings(record=True) as heard:
+            warnings.simplefilter("always")
+            news = self.get(own).model != usual.model or abs(scale - 1) > _NEARBY
+        for text in (str(one.message) for one in heard if news):
+            if (kind := re.sub(r"[\d.e+]+", "", text)) not in self._told:
+                self._told.add(kind)
+                notice(f"at {carrier_hz:.0f} Hz, {text}")
+        return own
+
     def get(self, tuning: Tuning) -> Estimator:
         if tuning in self._kept:
             self._kept.move_to_end(tuning)
@@ -56,7 +89,7 @@ class Estimators:
 
     def _build(self, tuning: Tuning) -> Estimator:
         settings = self._settings
-        estimator = settings.estimator(tuning.frequency_hz, tuning.sound_rate_hz)
+        estimator = settings.estimator(*tuning)
         no_frames = np.empty((0, settings.geometry.elements, 1), complex)
         estimator.estimate_batch(no_frames, settings.sources)  # refuses too many sources
         return estimator

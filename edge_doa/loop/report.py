@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ..dsp.tracking import Track
 
 VERSION = 1
+_LEAST_SNR = 1e-3  # what an empty channel shows
 _RECENT = 1024  # frames that the rate, load and latency figures look back over
 
 
@@ -29,6 +30,24 @@ def decibels(power: float) -> float | None:
 def _error_bars(values: np.ndarray) -> list[float]:
     """Rounded like the angles, and never to zero."""
     return [max(round(value, 3), 0.001) for value in values.tolist()]
+
+
+class Band(NamedTuple):
+    """A scanned frame's mean spectrum and its noise floor, bin by bin; none if it was unusable."""
+
+    low_hz: float = 0.0
+    high_hz: float = 0.0
+    power: np.ndarray | None = None
+    floor: np.ndarray | None = None
+
+
+class Occupancy(NamedTuple):
+    """Where a signal is in the band, and how strong. Without a carrier, hertz count from 0."""
+
+    frequency_hz: float
+    bandwidth_hz: float
+    snr: float
+    duty: float
 
 
 class Moment(NamedTuple):
@@ -49,6 +68,7 @@ class Report:
     estimate: Estimate
     powers: list[float]
     frequency_hz: float | None = None
+    occupancy: Occupancy | None = None
     dead: tuple[int, ...] = ()
     tracks: list[Track] | None = None
     time_s: float | None = None
@@ -90,7 +110,12 @@ class Report:
             record["tracks"] = [_track(track, heading_deg) for track in self.tracks]
         if self.time_s:
             record["time_s"] = round(self.time_s, 3)
-        if self.frequency_hz:
+        if occupancy := self.occupancy:
+            record["frequency_hz"] = round(occupancy.frequency_hz, 1)
+            record["bandwidth_hz"] = round(occupancy.bandwidth_hz, 1)
+            record["snr_db"] = decibels(max(occupancy.snr, _LEAST_SNR))
+            record["duty"] = round(occupancy.duty, 4)
+        elif self.frequency_hz:
             record["frequency_hz"] = self.frequency_hz
         if self.dead:
             record["dead_channels"] = list(self.dead)

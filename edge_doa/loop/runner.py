@@ -11,7 +11,7 @@ from ..formats.block import Block
 from ..frames.reading import read_frames
 from ..signals import deferred_stop
 from .handoff import Arrivals, Handoff, in_step
-from .report import Progress, Report
+from .report import Band, Progress, Report
 from .settings import Settings
 from .sink import Sink
 from .station import Splitter, Station, whole_frame
@@ -62,7 +62,10 @@ def run(
     endless = settings.live or settings.source == ("-",)
     left_out = False  # the frame before this one
 
-    def publish(reports: list[Report]) -> None:
+    def publish(reports: list[Report], band: Band | None = None) -> None:
+        if band:
+            for sink in sinks:
+                sink.begin(band)
         for report in reports:
             for sink in sinks:
                 sink.write(report)
@@ -89,9 +92,11 @@ def run(
                     record(arrival.frame.after_gap() if left_out else arrival.frame)
                 left_out = False
                 if not summary:
-                    publish(reports)
+                    publish(reports, station.band)
                 progress.add(arrived=arrival.monotonic_s, started=started)
             for sink in sinks:
                 sink.tick(progress)
     publish(station.finish())
+    if settings.scan and progress.counters.frames and not station.signals:
+        notice("the scan found no signal; check the antennas, the gain and the frequency")
     return progress

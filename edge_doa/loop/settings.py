@@ -2,13 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 from ..dsp.sectors import Sectors
 from ..errors import InputError
 from ..frames.settings import FrameSettings
 from ..inference.estimator import Estimator
+
+
+class Frequencies(NamedTuple):
+    low_hz: float
+    high_hz: float
+
+    def __str__(self) -> str:
+        return f"{self.low_hz!r}Hz:{self.high_hz!r}Hz"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +35,7 @@ class Settings(FrameSettings):
     band: tuple[float, float] | None = None
     sound_speed: float | None = None
     ignore: tuple[tuple[float, float], ...] = ()
+    ignored_hz: tuple[tuple[float, float], ...] = ()
     # reporting
     track: bool = False
     heading: float | None = None
@@ -36,10 +46,20 @@ class Settings(FrameSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.ignored_hz and not self.splits:
+            raise InputError("only a scan can leave frequencies out; add --scan")
         if self.position and abs(self.position[0]) > 90:
             raise InputError("a latitude is within ±90°; give --position as LATITUDE,LONGITUDE")
         if self.position and self.gps is not None:
             raise InputError("--position and --gps contradict each other; give one")
+
+    @classmethod
+    def take(cls, options: dict[str, Any]) -> Settings:
+        """``--ignore`` holds sectors and ranges of frequency."""
+        ranges = options.get("ignore", ())
+        options["ignore"] = tuple(one for one in ranges if not isinstance(one, Frequencies))
+        options["ignored_hz"] = tuple(one for one in ranges if isinstance(one, Frequencies))
+        return super().take(options)
 
     @property
     def heading_deg(self) -> float | None:
@@ -69,9 +89,13 @@ class Settings(FrameSettings):
             "--sound-speed": self.sound_speed,
         }
 
-    def estimator(self, frequency_hz: float | None, sound_rate_hz: float | None) -> Estimator:
+    def estimator(
+        self, frequency_hz: float | None, sound_rate_hz: float | None, scale: float = 1.0
+    ) -> Estimator:
+        """``scale`` takes an array in wavelengths to a carrier beside the one that it is for."""
+        array = self.geometry
         return Estimator(
-            self.geometry,
+            array if scale == 1 else replace(array, positions=array.positions * scale),
             frequency_hz=frequency_hz,
             model=self.model,
             precision=self.precision,

@@ -12,13 +12,14 @@ from ..formats.bearings import Bearings
 from ..formats.block import Block
 from ..frames.conditioning import correct
 from ..inference.engine import Pool, Stream
-from ..inference.estimator import engine_of
+from ..inference.estimator import Estimator, engine_of
 from ..inference.result import Estimate, unusable, without_angles
 from .bearings import BearingPool, as_estimate
 from .estimators import Estimators, Tuning
+from .focus import Focus, is_wide
 from .health import dead_channels
 from .ignoring import outside
-from .report import Moment, Report
+from .report import Moment, Occupancy, Report
 from .settings import Settings
 
 if TYPE_CHECKING:
@@ -54,6 +55,7 @@ class Signal:
         self._start_s: float | None = None
         self._frames = self._heard = 0
         self._total_powers = np.zeros(settings.geometry.elements)
+        self._total_occupancy = np.zeros(len(Occupancy._fields))
 
     def process(self, frame: Block, *, moment: Moment, sources: int | None) -> Report:
         """``frame`` has the array's channels, not yet corrected."""
@@ -73,7 +75,15 @@ class Signal:
         if not self._frames:
             self._start_s = frame.start_s
         self._frames += 1
-        tracking = self._settings.track and not self._summary
+        occupancy = None
+        if part := frame.part:
+            frequency_hz = (frame.frequency_hz or 0) + part.offset_hz
+            occupancy = Occupancy(frequency_hz, part.bandwidth_hz, part.snr, part.duty)
+            self._total_occupancy += occupancy
+        tracks = None
+        if self._settings.track and not self._summary:
+            absent = moment.frame - self._last.moment.frame - 1 if self._last else 0
+            tracks = self._track(estimate, sound=frame.real, absent=absent)
         self._last = Report(
             moment=moment,
             signal=self._id,
@@ -81,7 +91,8 @@ class Signal:
             powers=powers,
             frequency_hz=frame.frequency_hz,
             dead=dead,
-            tracks=self._track(estimate, sound=frame.real) if tracking else None,
+            occupancy=occupancy,
+            tracks=tracks,
             time_s=frame.time_s,
             start_s=frame.start_s,
         )
@@ -113,7 +124,7 @@ class Signal:
         return without_angles(POOLED, self._space)
 
     def _estimate(self, frame: Block, reduced: Block, sources: int | None) -> Estimate:
-        settings, tuning = self._settings, self._estimators.tuning(frame)
+        settings, tuning = self._settings, self._tuning_for(frame)
         estimator = self._estimators.get(tuning)
         engine = engine_of(estimator)
         if tuning != self._tuning:
@@ -122,8 +133,7 @@ class Signal:
             self._tuning, self._space = tuning, engine.space
             self._pool = engine.pool(settings.ignored) if self._summary else None
             self._stream = engine.stream(settings.ignored) if settings.track else None
-        delayed = settings.correction and settings.correction.delay_samples
-        frame = correct(frame if engine.needs_samples or delayed else reduced, settings)
+        frame = self._prepared(frame, reduced, estimator, tuning)
         if self._pool and not (frame.is_covariance and engine.needs_samples):
             self._pool.add(frame.data, frame.covariance_snapshots)
             return without_angles(POOLED, self._space)
@@ -138,12 +148,45 @@ class Signal:
 
         return outside(settings.ignored, solve, sources, engine.most_sources)
 
-    def _track(self, estimate: Estimate, *, sound: bool) -> list[Track]:
+    def _tuning_for(self, frame: Block) -> Tuning:
+        if frame.part is None:
+            return self._estimators.tuning(frame)
+        if self._pool and self._tuning and self._settings.scan:  # its id vouches for its band
+            return self._tuning
+        return self._estimators.tuning_of_part(frame, self._tuning)
+
+    def _prepared(
+        self, frame: Block, reduced: Block, estimator: Estimator, tuning: Tuning
+    ) -> Block:
+        """Calibrated, and focused on the carrier if the band is wide."""
+        settings, needs_samples = self._settings, engine_of(estimator).needs_samples
+        array = settings.geometry
+
+        def focus() -> Focus:
+            points_wl = array.points_wl(tuning.frequency_hz) * tuning.scale
+            return Focus(estimator, points_wl, tuning.carrier_hz(frame))
+
+        if frame.part:
+            slices = frame.part.slices
+            if len(slices.covariances) == 1:
+                return replace(frame, data=slices.covariances[0])
+            return replace(frame, data=focus().of_slices(slices, frame)[0])
+        if frame.rate_hz and not (needs_samples or settings.sound_speed) and is_wide(frame, array):
+            frame = correct(frame, settings)
+            r = focus().of_samples(frame, array)
+            return replace(frame, data=r, covariance_snapshots=frame.snapshots)
+        delayed = settings.correction and settings.correction.delay_samples
+        return correct(frame if needs_samples or delayed else reduced, settings)
+
+    def _track(self, estimate: Estimate, *, sound: bool, absent: int) -> list[Track]:
+        """``absent`` counts the frames since the last one in which a scan found the signal."""
         from ..dsp import tracking
 
         if self._tracker is None:
             habits = tracking.TALKERS if sound else tracking.STEADY
             self._tracker = tracking.Tracker(self._space, habits)
+        if absent:
+            self._tracker.pause(absent)
         columns = (
             estimate.angles_deg,
             estimate.std_deg,
@@ -153,8 +196,8 @@ class Signal:
         rows = zip(*(column.tolist() for column in columns if column is not None), strict=True)
         return self._tracker.update([tracking.Measurement(*row) for row in rows])
 
-    def summarise(self, *, clipped: tuple[int, ...]) -> Report:
-        """All frames so far as one."""
+    def summarise(self, *, frames: int, clipped: tuple[int, ...]) -> Report:
+        """As one, the station's ``frames`` so far. The signal may have been in only some."""
         assert self._last
         settings, estimate = self._settings, self._last.estimate
         powers = (self._total_powers / self._frames).tolist()
@@ -163,12 +206,17 @@ class Signal:
         elif self._pool and self._tuning:
             most = engine_of(self._estimators.get(self._tuning)).most_sources
             estimate = outside(settings.ignored, self._pool.result, settings.sources, most)
+        occupancy = None
+        if self._last.occupancy:
+            mean = Occupancy(*(self._total_occupancy / self._frames).tolist())
+            occupancy = mean._replace(duty=mean.duty * self._frames / frames)
         return replace(
             self._last,
+            occupancy=occupancy,
             moment=self._last.moment._replace(frame=0, clipped=clipped),
             start_s=self._start_s,
             estimate=estimate,
             powers=powers,
             dead=dead_channels(estimate, powers),
-            heard_share=self._heard / self._frames,
+            heard_share=self._heard / frames,
         )

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from .report import Progress, Report
+from .report import Band, Progress, Report
 
 
 class Sink:
+    def begin(self, band: Band) -> None:
+        """A scanned frame has come. Its reports follow, and there may be none."""
+
     def write(self, report: Report) -> None:
         """Take the result for one signal in one frame."""
 

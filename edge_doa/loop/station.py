@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
 
 from ..errors import InputError, notice
 from ..formats.block import Block
@@ -12,16 +13,19 @@ from ..frames.offsets import OffsetWatch, without_offsets
 from ..inference.result import Estimate
 from .estimators import Estimators
 from .health import Deafness, Roughness, clipped_channels
-from .report import Moment, Report
+from .identities import MOST_SIGNALS
+from .report import Band, Moment, Report
 from .settings import Settings
 from .signal import Signal
 from .whereabouts import NOWHERE, Pose
+
+if TYPE_CHECKING:
+    from .scanner import Scanner
 
 # Finds the signals in a frame of the array's channels: each one's lasting id, and its own samples
 # or covariance at its own carrier. The id None is the frame as a whole, whose records name none.
 Splitter = Callable[[Block], Mapping[int | None, Block]]
 
-MOST_SIGNALS = 1024  # that are remembered; the one unheard for longest loses its tracks
 _DEAD = "is dead or over 30 dB below the others; check its cable"
 _ROUGH = (
     "the error bars stay wide although the signal is strong, so the array is not as described; "
@@ -48,13 +52,28 @@ class Station:
         self, settings: Settings, *, summary: bool = False, split: Splitter = whole_frame
     ) -> None:
         self._settings, self._summary, self._split = settings, summary, split
+        self._scanner: Scanner | None = None
+        if settings.splits:
+            from . import scanner
+
+            self._split = self._scanner = scanner.Scanner(settings)
         self._estimators = Estimators(settings)
         self._signals: OrderedDict[int | None, Signal] = OrderedDict()
         self._frames = 0
         self._told: set[tuple[str, int]] = set()
         self._roughness: Roughness | None = Roughness()  # None once it has been told
         self._deafness = Deafness()
-        self._offsets = OffsetWatch() if settings.remove_dc is None else None
+        self._offsets = OffsetWatch() if settings.remove_dc is None and not self._scanner else None
+
+    @property
+    def band(self) -> Band | None:
+        """The last frame's spectrum, if it was scanned."""
+        return self._scanner.band if self._scanner else None
+
+    @property
+    def signals(self) -> int:
+        """How many it remembers."""
+        return len(self._signals)
 
     @property
     def description(self) -> dict[str, object]:
@@ -66,7 +85,8 @@ class Station:
         frame = select(frame, self._settings)
         clipped = clipped_channels(frame)
         self._tell_offsets(bool(self._offsets and self._offsets.add(frame)))
-        frame = without_offsets(frame, self._settings.remove_dc)
+        if not self._scanner:  # which removes them from its few bins
+            frame = without_offsets(frame, self._settings.remove_dc)
         moment = Moment(self._frames, clipped, self._settings.station, pose)
         reports = [
             self._signal(signal_id).process(part, moment=moment, sources=sources)
@@ -91,7 +111,11 @@ class Station:
             self._tell_rough(bool(self._roughness and self._roughness.throughout))
             return []
         clipped = tuple(sorted(channel for fault, channel in self._told if fault == _CLIPPING))
-        reports = [signal.summarise(clipped=clipped) for signal in self._signals.values()]
+        reports = [
+            signal.summarise(frames=self._frames, clipped=clipped)
+            for signal in self._signals.values()
+        ]
+        reports.sort(key=lambda report: report.occupancy.frequency_hz if report.occupancy else 0)
         for report in reports:
             self._check(report, last=True)
         return reports

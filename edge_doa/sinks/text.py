@@ -62,6 +62,11 @@ class Csv(_Headed):
         "start_s",
         "station",
         "position",
+        "signal",
+        "frequency_hz",
+        "bandwidth_hz",
+        "snr_db",
+        "duty",
     )
 
     def __init__(self) -> None:

@@ -13,6 +13,7 @@ from support import ULA4, classical, running, scene, until, wire_frames
 from edge_doa.formats.block import Block, Counters
 from edge_doa.frames.cutting import Cutter
 from edge_doa.loop import handoff
+from edge_doa.loop.settings import Settings
 
 
 @pytest.mark.parametrize("errors_too", [False, True])
@@ -55,7 +56,11 @@ def test_frames_that_grew_old_in_the_queue_are_dropped_and_leave_a_gap(monkeypat
 
 def test_each_part_of_a_block_has_the_time_of_its_last_sample():
     block = Block(np.ones((2, 300), complex), rate_hz=100, time_s=50.0)
-    assert [frame.time_s for frame in Cutter(100).add(block)] == [48, 49, 50]
+    assert [frame.time_s for frame in Cutter(Settings(ULA4, snapshots=100)).add(block)] == [
+        48,
+        49,
+        50,
+    ]
 
 
 @pytest.mark.parametrize("place", [0, 2])

@@ -1,0 +1,98 @@
+"""Sums one signal's cells, and takes out what its neighbours have left in them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .emission import Emission, overlap
+from .spectrogram import CELLS_PER_SNAPSHOT, LOBE_BINS, Spectrogram, spread
+
+_ENOUGH_CELLS, _LEAST_ROWS = 1 << 13, 48  # at an SNR of 1; then the array's own errors prevail
+_SAME_DIRECTION = 0.9  # of the squared inner product; nearer, a leak is part of the signal
+
+
+class Gathered(NamedTuple):
+    """A band in slices. The mean of their covariances is that of its cells."""
+
+    places: np.ndarray  # (slices,), in bins
+    covariances: np.ndarray  # (slices, N, N)
+    snapshots: int
+
+
+def gather(
+    spectrogram: Spectrogram, *, on: np.ndarray, bins: np.ndarray, level: float, slices: int
+) -> Gathered:
+    """Of ascending ``bins``. A strong, wide signal needs only some of its rows."""
+    wanted = _ENOUGH_CELLS / min(max(level, 1e-3), 1) ** 2
+    rows = spread(np.flatnonzero(on), max(int(wanted / len(bins)), _LEAST_ROWS))
+    x = spectrogram.cells[:, rows, bins[0] : bins[-1] + 1]
+    if len(bins) < x.shape[2]:
+        x = x[:, :, bins - bins[0]]
+    borders = np.linspace(0, len(bins), min(slices, len(bins)) + 1).astype(int).tolist()
+    places, covariances = [], []
+    for low, high in zip(borders, borders[1:], strict=False):
+        own = x[:, :, low:high].astype(complex).reshape(len(x), -1)
+        covariances.append(own @ own.conj().T)
+        places.append(bins[low:high].mean())
+    cells = len(rows) * len(bins)
+    independent = len(rows) * max(len(bins) / CELLS_PER_SNAPSHOT, 1)
+    return Gathered(
+        places=np.array(places),
+        covariances=np.array(covariances) * (len(places) / cells),
+        snapshots=max(round(independent), min(cells, len(x))),
+    )
+
+
+def gather_emission(
+    spectrogram: Spectrogram,
+    one: Emission,
+    others: list[Emission],
+    *,
+    usable: np.ndarray,
+    slices: int,
+) -> Gathered:
+    """``usable`` marks the bins that are not to be left out, unless the signal has no others."""
+    bins = np.arange(one.core.start, one.core.stop)
+    clean = usable[bins] & (one.energy[bins] > 0)
+    on, leaking = one.on.copy(), []
+    for other in others:
+        if other is one:
+            continue
+        touches = overlap(one.core, other.extent) > -LOBE_BINS and (one.on & other.on).any()
+        if other.splashed is not None and len(other.splashed):
+            splashes = other.splash(np.array(one.centre)) > 1e-3 * one.level
+            on[other.splashed] &= not splashes
+            touches = touches or (splashes and one.on[other.splashed].any())
+        if touches:
+            leaking.append(other)
+    gathered = gather(
+        spectrogram,
+        on=on if 3 * on.sum() >= one.on.sum() else one.on,
+        bins=bins[clean] if clean.sum() >= min(len(bins), LOBE_BINS) else bins,
+        level=one.level,
+        slices=slices,
+    )
+    return _without_leaks(gathered, one, leaking) if leaking else gathered
+
+
+def _without_leaks(gathered: Gathered, one: Emission, leaking: list[Emission]) -> Gathered:
+    """A neighbour's skirt would show as a second source, in the neighbour's direction.
+
+    The most of a direction v that R holds above its noise τ is 1 / vᴴ (R - τ I)⁻¹ v (Capon, 1969).
+    """
+    elements = len(one.r)
+    own, *leaks = np.linalg.eigh(np.array([each.r for each in (one, *leaking)]))[1][:, :, -1]
+    snapshots = gathered.snapshots / len(gathered.places)
+    if elements < 3 or snapshots < 2 * elements:
+        return gathered
+    r = gathered.covariances.copy()
+    for leak in leaks:
+        if abs(np.vdot(own, leak)) ** 2 < _SAME_DIRECTION:
+            values, vectors = np.linalg.eigh(r)
+            noise = values[:, :1] * (1 - min(1 / np.sqrt(snapshots), 0.2))
+            shares = np.square(np.abs(leak.conj() @ vectors))
+            power = 1 / (shares / np.maximum(values - noise, 1e-12 * values[:, -1:])).sum(axis=1)
+            r -= power[:, None, None] * np.outer(leak, leak.conj())
+    return gathered._replace(covariances=r)

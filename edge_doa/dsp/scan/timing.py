@@ -1,0 +1,45 @@
+"""When a signal is on."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .spectrogram import smoothed
+
+_CLEAR, _ON = 10.0, 4.5  # standard deviations of the noise
+_ALWAYS = 0.75  # of the rows
+
+
+def rows_on(excess: np.ndarray, deviation: float, faintest: float = 1 / 30) -> np.ndarray:
+    """A mask, from each row's power over the noise, which scatters by ``deviation``.
+
+    A weak signal is averaged over as many rows as it takes to stand clear. Rows below
+    ``faintest`` times its usual level are taken to be something else.
+    """
+    width = 1
+    while width < len(excess) / 2:
+        level, scatter = smoothed(excess, width), deviation / np.sqrt(width)
+        if level.max() > _CLEAR * scatter:
+            heard = np.sort(level[level > _ON * scatter])
+            energy = heard.cumsum()
+            usual = heard[np.searchsorted(energy, energy[-1] / 2)]
+            on = level > max(faintest * usual, min(_ON * scatter, usual / 2))
+            on[1:-1] |= on[:-2] & on[2:]
+            if on.mean() < _ALWAYS:
+                return on
+            break
+        width = 2 * width + 1
+    return np.ones(len(excess), bool)
+
+
+def widened(on: np.ndarray) -> np.ndarray:
+    """With the row before and the row after each stretch."""
+    wide = on.copy()
+    wide[1:] |= on[:-1]
+    wide[:-1] |= on[1:]
+    return wide
+
+
+def switching(on: np.ndarray) -> np.ndarray:
+    """The rows on both sides of each start and stop."""
+    return widened(on) & widened(~on)

@@ -1,0 +1,257 @@
+"""Splits a frame into the signals of its band: those that it finds, or fixed channels."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..dsp.focusing import Slices
+from ..dsp.scan.emission import Emission
+from ..dsp.scan.floor import Floor, noise_floor
+from ..dsp.scan.gather import Gathered, gather, gather_emission
+from ..dsp.scan.kinship import without_images
+from ..dsp.scan.search import Search
+from ..dsp.scan.spectrogram import (
+    CELLS_PER_SNAPSHOT,
+    LOBE_BINS,
+    Spectrogram,
+    Transform,
+    remove_tone,
+)
+from ..dsp.scan.timing import rows_on
+from ..errors import InputError, notice
+from ..formats.block import Block, Part
+from ..frames.conditioning import correction_for
+from ..frames.settings import MOST_CHANNELS
+from .focus import slices_for
+from .identities import Identities
+from .report import Band
+from .settings import Settings
+
+MOST_AT_ONCE = MOST_CHANNELS
+MOST_ELEMENTS, LEAST_SNAPSHOTS = 64, 1024
+_USUAL_BINS, _MOST_BINS, _USUAL_BIN_HZ = 2048, 1 << 16, 1200.0
+_CHANNEL_BINS, _LEAST_CHANNEL_BINS = 16, 2
+_SPIKE_BINS = 2.0  # the widest that a receiver's wandering DC offset gets
+_LOWEST_SHARE = 0.05  # of the carrier: nearer to 0 Hz, an array tells no direction
+
+
+@dataclass(frozen=True)
+class _Scan:
+    """One frame in cells, and what its bins mean."""
+
+    frame: Block
+    spectrogram: Spectrogram
+    floor: Floor
+    bin_hz: float
+    zero: float  # the bin of the receiver's own 0 Hz
+
+    @property
+    def bins(self) -> int:
+        return len(self.floor.power)
+
+    def offset_hz(self, place: np.ndarray | float) -> np.ndarray:
+        return (np.asarray(place) - self.bins / 2) * self.bin_hz
+
+    def frequency_hz(self, place: np.ndarray | float) -> np.ndarray:
+        return (self.frame.frequency_hz or 0) + self.offset_hz(place)
+
+
+class Scanner:
+    """A ``Splitter``. ``band`` is the last frame's spectrum."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._transform, self._identities = Transform(), Identities()
+        self._flag = "--scan" if settings.scan else "more than one --offset"
+        self.band: Band | None = None
+        if settings.geometry.elements > MOST_ELEMENTS:
+            raise InputError(f"{self._flag} takes up to {MOST_ELEMENTS} elements; use fewer")
+
+    def __call__(self, frame: Block) -> dict[int | None, Block]:
+        with np.errstate(all="ignore"):
+            scan = self._scan(frame)
+            if scan is None:
+                return {}
+            return self._found(scan) if self._settings.scan else self._watched(scan)
+
+    def _scan(self, frame: Block) -> _Scan | None:
+        settings, rate_hz = self._settings, frame.rate_hz
+        if frame.real or frame.is_covariance:
+            raise InputError(f"{self._flag} needs complex samples, not sound or a covariance")
+        if not rate_hz:
+            raise InputError(f"{self._flag} needs the source's sample rate; give --sample-rate")
+        if frame.snapshots < LEAST_SNAPSHOTS:
+            if self.band:  # what is left before a gap or the end
+                return None
+            raise InputError(
+                f"{self._flag} needs frames of {LEAST_SNAPSHOTS} samples or more, and these have "
+                f"{frame.snapshots}; give --snapshots 65536 if they follow on from each other"
+            )
+        bins, correction = self._bins(frame.snapshots, rate_hz), correction_for(frame, settings)
+        delays = correction and correction.delay_samples
+        spectrogram = self._transform(
+            frame.data,
+            bins,
+            conjugate=self._mirrored,
+            delays=np.array(delays) if delays else None,
+        )
+        zero = bins / 2 + frame.dc_hz / rate_hz * bins * (-1 if self._mirrored else 1)
+        if settings.remove_dc is not False and 0 <= zero < bins:
+            remove_tone(spectrogram, zero)
+        rows = len(spectrogram.power)
+        mean = np.full(rows, 1 / rows, np.float32) @ spectrogram.power
+        if not (np.isfinite(mean).all() and mean.any()):
+            notice("a frame of zeros, NaN or infinities has no signals; check the source")
+            self.band = Band()
+            return None
+        scan = _Scan(frame, spectrogram, noise_floor(spectrogram), rate_hz / bins, zero)
+        self.band = Band(
+            low_hz=float(scan.frequency_hz(-0.5)),
+            high_hz=float(scan.frequency_hz(bins - 0.5)),
+            power=mean.astype(float) * spectrogram.unit,
+            floor=scan.floor.power.astype(float) * spectrogram.unit,
+        )
+        return scan
+
+    @property
+    def _mirrored(self) -> bool:
+        correction = self._settings.correction
+        return correction.conjugate if correction else self._settings.conjugate
+
+    def _bins(self, snapshots: int, rate_hz: float) -> int:
+        """A frame is cut about 16 times finer in frequency than in time."""
+        wanted = min(math.sqrt(16 * snapshots), max(_USUAL_BINS, rate_hz / _USUAL_BIN_HZ))
+        if self._settings.offsets and self._settings.bandwidth:
+            fine = 2 * _CHANNEL_BINS * rate_hz / self._settings.bandwidth
+            wanted = max(wanted, min(fine, snapshots / 4))
+        return min(1 << int(math.log2(wanted)), _MOST_BINS)
+
+    def _found(self, scan: _Scan) -> dict[int | None, Block]:
+        search = Search(scan.spectrogram, scan.floor)
+        found = without_images(search.run(), scan.spectrogram, scan.zero)
+        wanted = [one for one in found if not self._left_out(scan, one)]
+        if len(wanted) > MOST_AT_ONCE or search.exhausted:
+            notice(
+                f"the band is crowded, so only its {MOST_AT_ONCE} strongest signals are sure to "
+                "be reported; narrow it with --offset and --bandwidth, or lower --snapshots"
+            )
+            wanted = sorted(wanted, key=lambda one: -one.level)[:MOST_AT_ONCE]
+        wanted.sort(key=lambda one: one.centre)
+        ids = self._identities.assign(
+            [(float(scan.frequency_hz(one.centre)), one.width * scan.bin_hz) for one in wanted],
+            scan.bin_hz,
+        )
+        usable, parts = self._usable(scan), {}
+        for signal_id, one in zip(ids, wanted, strict=True):
+            bandwidth_hz = one.width * scan.bin_hz
+            slices = self._slices(scan, bandwidth_hz)
+            parts[signal_id] = self._part(
+                scan,
+                gather_emission(scan.spectrogram, one, found, usable=usable, slices=slices),
+                offset_hz=float(scan.offset_hz(one.centre)),
+                bandwidth_hz=bandwidth_hz,
+                snr=one.level,
+                on=one.on,
+            )
+        return dict(parts)
+
+    def _slices(self, scan: _Scan, bandwidth_hz: float) -> int:
+        return slices_for(self._settings.geometry, scan.frame.frequency_hz, bandwidth_hz)
+
+    def _left_out(self, scan: _Scan, one: Emission) -> bool:
+        spike = abs(one.centre - scan.zero) < 0.5 and one.width < _SPIKE_BINS
+        if spike and self._settings.remove_dc is not False:
+            return True
+        frequency_hz, carrier_hz = scan.frequency_hz(one.centre), scan.frame.frequency_hz
+        too_low = carrier_hz and frequency_hz < _LOWEST_SHARE * carrier_hz
+        return bool(too_low or self._ignored(frequency_hz))
+
+    def _ignored(self, frequency_hz: np.ndarray) -> np.ndarray:
+        ignored = np.zeros(frequency_hz.shape, bool)
+        for low, high in self._settings.ignored_hz:
+            ignored |= (low <= frequency_hz) & (frequency_hz <= high)
+        return ignored
+
+    def _usable(self, scan: _Scan) -> np.ndarray:
+        """The bins that may go into a covariance."""
+        places, band = np.arange(scan.bins), self.band
+        usable = ~self._ignored(scan.frequency_hz(places))
+        if self._settings.remove_dc is not False:
+            usable &= np.abs(places - scan.zero) >= LOBE_BINS
+        assert band
+        for low, high in self._settings.ignored_hz:
+            if high < band.low_hz or low > band.high_hz:
+                notice(
+                    f"--ignore {low:.10g}Hz:{high:.10g}Hz is outside the band, which is "
+                    f"{band.low_hz:.0f} to {band.high_hz:.0f} Hz; give it as frequency_hz shows it"
+                )
+        return usable
+
+    def _watched(self, scan: _Scan) -> dict[int | None, Block]:
+        bandwidth_hz, usable = self._settings.bandwidth or 0.0, self._usable(scan)
+        parts: dict[int | None, Block] = {}
+        for signal_id, offset_hz in enumerate(self._settings.offsets, 1):
+            bins = self._channel(scan, offset_hz, bandwidth_hz)
+            bins = bins[usable[bins]] if usable[bins].sum() >= _LEAST_CHANNEL_BINS else bins
+            excess = (scan.spectrogram.power[:, bins] / scan.floor.power[bins]).mean(axis=1) - 1
+            cells = scan.floor.channels * max(len(bins) / CELLS_PER_SNAPSHOT, 1)
+            on = rows_on(excess, 1 / math.sqrt(cells), faintest=0)
+            snr = float(excess[on].mean())
+            slices = self._slices(scan, bandwidth_hz)
+            gathered = gather(scan.spectrogram, on=on, bins=bins, level=snr, slices=slices)
+            if self._mirrored:  # an offset counts as the receiver delivers it
+                gathered = gathered._replace(places=scan.bins - gathered.places)
+            parts[signal_id] = self._part(
+                scan, gathered, offset_hz=offset_hz, bandwidth_hz=bandwidth_hz, snr=snr, on=on
+            )
+        return parts
+
+    def _channel(self, scan: _Scan, offset_hz: float, bandwidth_hz: float) -> np.ndarray:
+        """Its bins, but for those into which the window lets its neighbours."""
+        half_hz = scan.bins * scan.bin_hz / 2
+        if abs(offset_hz) + bandwidth_hz / 2 > half_hz:
+            raise InputError(
+                f"the band must lie within ±{half_hz:g} Hz; change --offset or --bandwidth"
+            )
+        width = bandwidth_hz / scan.bin_hz
+        if width < _LEAST_CHANNEL_BINS:
+            raise InputError(
+                f"frames of {scan.frame.snapshots} samples cannot separate channels of "
+                f"{bandwidth_hz:g} Hz; give --snapshots 1024, or a wider --bandwidth"
+            )
+        middle = scan.bins / 2 + offset_hz / scan.bin_hz * (-1 if self._mirrored else 1)
+        reach = width / 2 - min(LOBE_BINS - 1, width / 8)
+        return np.flatnonzero(np.abs(np.arange(scan.bins) - middle) <= reach)
+
+    def _part(
+        self,
+        scan: _Scan,
+        gathered: Gathered,
+        *,
+        offset_hz: float,
+        bandwidth_hz: float,
+        snr: float,
+        on: np.ndarray,
+    ) -> Block:
+        """Its power is that of its band, noise included, while it is on."""
+        frame = scan.frame
+        share = bandwidth_hz / (scan.bins * scan.bin_hz)
+        r = gathered.covariances * (scan.spectrogram.unit * share)
+        corrected = r
+        if correction := correction_for(frame, self._settings):
+            # The transform has dealt with these two.
+            rest = replace(correction, conjugate=False, delay_samples=None)
+            corrected = rest.correct_covariance(r)
+        part = Part(
+            offset_hz=offset_hz,
+            bandwidth_hz=bandwidth_hz,
+            snr=snr,
+            duty=float(on.mean()),
+            slices=Slices(scan.offset_hz(gathered.places), corrected),
+        )
+        return replace(
+            frame, data=r.mean(axis=0), covariance_snapshots=gathered.snapshots, part=part
+        )

@@ -1,0 +1,145 @@
+"""A wide band with several emitters in it, each heard at its own frequencies."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..dsp.focusing import path_lengths_wl
+from ..errors import InputError
+from ..formats.block import Block, check_frame_size
+from .scene import complex_normal, phasor
+
+RATE_HZ, SNAPSHOTS = 2.4e6, 1 << 17
+# As shares of the rate. At a KrakenSDR's they are 5 to 200 kHz, and a gap of 25 kHz.
+_WIDTHS, _GAP, _USED = (1 / 480, 1 / 12), 1 / 96, 0.96
+_SNRS_DB, _BURSTS, _BURST_DUTY = (10.0, 45.0), 0.25, 0.1
+_MOST_ANGLE_DEG = 70.0  # on a line
+_ECHO_GAIN, _ECHO_DELAY_S = 0.5, 1e-6
+
+
+@dataclass(frozen=True)
+class Emitter:
+    """Noise that fills ``bandwidth_hz``, with ``snr_db`` in that band while it is on.
+
+    It is on for ``duty`` of each frame, at a random time, and switches abruptly. With ``hop_hz`` it
+    takes a random frequency within so wide a range in each frame.
+    """
+
+    offset_hz: float
+    bandwidth_hz: float
+    angle_deg: float
+    snr_db: float = 20.0
+    duty: float = 1.0
+    hop_hz: float = 0.0
+    echo_deg: float | None = None  # half as strong in amplitude, and a microsecond late
+    drift_deg: float = 0.0  # in each frame
+
+
+@dataclass(frozen=True, kw_only=True)
+class Receiver:
+    array: Array
+    rate_hz: float = RATE_HZ
+    frequency_hz: float | None = None  # without it, all of the band sees the array alike
+    snapshots: int = SNAPSHOTS
+    slope_db: float = 0.0  # of the noise floor, from the band's low end to its high one
+    dc_offset_db: float | None = None  # over the whole band's noise
+    gains: np.ndarray | None = None  # each element's complex error
+
+
+def random_emitters(count: int, receiver: Receiver, rng: np.random.Generator) -> list[Emitter]:
+    """Of widths from 0.2 to 8% of the band, none overlapping; a quarter of them are bursts."""
+    rate_hz = receiver.rate_hz
+    gap = min(_GAP, _USED / 2 / max(count, 1))
+    widths = np.exp(rng.uniform(*np.log(_WIDTHS), count))
+    widths *= min((_USED - count * gap) / max(widths.sum(), 1e-9), 1)
+    spare = np.sort(rng.uniform(0, _USED - (widths + gap).sum() + 1e-12, count))
+    offsets = spare + (widths + gap).cumsum() - (widths + gap) / 2 - _USED / 2
+    return [
+        Emitter(
+            offset_hz=round(offset * rate_hz),
+            bandwidth_hz=width * rate_hz,
+            angle_deg=random_angle(receiver.array, rng),
+            snr_db=round(rng.uniform(*_SNRS_DB), 1),
+            duty=_BURST_DUTY if rng.random() < _BURSTS else 1.0,
+        )
+        for offset, width in zip(offsets.tolist(), widths.tolist(), strict=True)
+    ]
+
+
+def random_angle(array: Array, rng: np.random.Generator) -> float:
+    limits = (0, 359.9) if array.space.closed else (-_MOST_ANGLE_DEG, _MOST_ANGLE_DEG)
+    return round(rng.uniform(*limits), 1)
+
+
+def band_blocks(
+    receiver: Receiver, emitters: Sequence[Emitter], rng: np.random.Generator
+) -> Iterator[Block]:
+    """Frames without end. Each is made by itself, so the waveforms do not run on between them."""
+    check_frame_size(receiver.array.elements, receiver.snapshots)
+    receiver.array.manifold(receiver.frequency_hz)  # refuses metres without a carrier
+    for one in emitters:
+        if abs(one.offset_hz) + (one.bandwidth_hz + one.hop_hz) / 2 > receiver.rate_hz / 2:
+            raise InputError(
+                f"the emitter at {one.offset_hz:g} Hz reaches beyond ±{receiver.rate_hz / 2:g} Hz; "
+                "move it, or raise --sample-rate"
+            )
+    offsets = phasor(rng.random((receiver.array.elements, 1)))
+
+    def frame(number: int) -> Block:
+        now = [
+            replace(
+                one,
+                angle_deg=one.angle_deg + number * one.drift_deg,
+                offset_hz=one.offset_hz + one.hop_hz * rng.uniform(-0.5, 0.5),
+            )
+            for one in emitters
+        ]
+        x = band_frame(receiver, now, rng)
+        if receiver.dc_offset_db is not None:
+            x += 10 ** (receiver.dc_offset_db / 20) * offsets
+        return Block(x, rate_hz=receiver.rate_hz, frequency_hz=receiver.frequency_hz, whole=True)
+
+    return map(frame, itertools.count())
+
+
+def band_frame(
+    receiver: Receiver, emitters: Sequence[Emitter], rng: np.random.Generator
+) -> np.ndarray:
+    """``(elements, snapshots)``, with unit noise in the middle of the band."""
+    shape = elements, snapshots = receiver.array.elements, receiver.snapshots
+    hertz = np.fft.fftfreq(snapshots, 1 / receiver.rate_hz)
+    floor = (10 ** (receiver.slope_db / 20 * hertz / receiver.rate_hz)).astype(np.float32)
+    steady = complex_normal(rng, elements, snapshots) * floor
+    x = np.zeros(shape, np.complex64)
+    for one in emitters:
+        apart = np.abs(hertz - one.offset_hz)
+        bins = np.flatnonzero(apart <= max(one.bandwidth_hz / 2, apart.min()))
+        waveform = complex_normal(rng, len(bins)) * floor[bins] * 10 ** (one.snr_db / 20)
+        heard = _response(receiver, one, hertz[bins]) * waveform
+        if one.duty >= 1:
+            steady[:, bins] += heard
+            continue
+        spectrum = np.zeros(shape, np.complex64)
+        spectrum[:, bins] = heard
+        length = max(round(one.duty * snapshots), 1)
+        start = int(rng.integers(snapshots - length + 1))
+        x[:, start : start + length] += np.fft.ifft(spectrum, norm="ortho")[:, :length]
+    x += np.fft.ifft(steady, norm="ortho")
+    return x
+
+
+def _response(receiver: Receiver, one: Emitter, hertz: np.ndarray) -> np.ndarray:
+    """``(elements, frequencies)``."""
+    carrier_hz = receiver.frequency_hz
+    ratios = 1 + hertz / carrier_hz if carrier_hz else np.ones_like(hertz)
+    angles = [one.angle_deg] if one.echo_deg is None else [one.angle_deg, one.echo_deg]
+    lengths = path_lengths_wl(receiver.array.points_wl(carrier_hz), np.array(angles), None)
+    response = phasor(lengths[:, :1] * ratios)
+    if one.echo_deg is not None:
+        response += _ECHO_GAIN * phasor(lengths[:, 1:] * ratios - _ECHO_DELAY_S * hertz)
+    return response if receiver.gains is None else response * receiver.gains[:, None]
