@@ -20,6 +20,7 @@ from ..signals import discard_output
 COMMANDS = {
     "demo": "demo",
     "run": "run",
+    "locate": "locate",
     "record": "record",
     "calibrate": "calibrate",
     "simulate": "simulate",

@@ -1,0 +1,118 @@
+"""Fixes as a table or as JSON lines."""
+
+from __future__ import annotations
+
+import json
+import time
+from typing import Any, Protocol
+
+from .locator import Update
+from .solver import Finding, Fix
+
+VERSION = 1
+
+
+class Format(Protocol):
+    def lines(self, update: Update) -> list[str]: ...
+
+    def ending(self) -> list[str]: ...
+
+
+def degrees(position: Any) -> list[float]:
+    """To about a centimetre."""
+    return [round(float(value), 7) + 0.0 for value in position]
+
+
+def tuning(finding: Finding) -> dict[str, float]:
+    known = {"frequency_hz": finding.frequency_hz, "bandwidth_hz": finding.bandwidth_hz}
+    return {name: round(value, 1) for name, value in known.items() if value}
+
+
+def megahertz(finding: Finding) -> str:
+    value = (finding.frequency_hz or 0) / 1e6
+    return f"{value:.{4 if value < 1e5 else 1}f}" if value else "-"
+
+
+def length(metres: float) -> str:
+    if metres >= 10_000:
+        return f"{metres / 1000:.0f} km"
+    return f"{metres:.{0 if metres >= 100 else 1 if metres >= 1 else 2}f} m"
+
+
+def describe(fix: Fix, finding: Finding, update: Update) -> dict[str, Any]:
+    """The JSON line of ``docs/locate.md``."""
+    return {
+        "version": VERSION,
+        "position": degrees(fix.position),
+        "ellipse": {
+            "semi_major_m": round(fix.ellipse.major_m, 3),
+            "semi_minor_m": round(fix.ellipse.minor_m, 3),
+            "bearing_deg": round(fix.ellipse.bearing_deg, 1) % 180,
+        },
+        **tuning(finding),
+        **update.when,
+        "stations": fix.stations,
+        "bearings": fix.bearings,
+        "checked": fix.checked,
+    }
+
+
+class JsonLines:
+    """Every line is a fix."""
+
+    def lines(self, update: Update) -> list[str]:
+        return [json.dumps(describe(fix, one, update)) for one in update.news for fix in one.fixes]
+
+    def ending(self) -> list[str]:
+        return []
+
+
+class Table:
+    _ROW = "{:>10} {:>9} {:>10} {:>8} {:>8} {:>4} {:>8} {:>8}"
+    _HEADER = _ROW.format(
+        "MHz", "latitude", "longitude", "major", "minor", "axis", "stations", "bearings"
+    )
+
+    def __init__(self) -> None:
+        self._started = False
+
+    def lines(self, update: Update) -> list[str]:
+        title, moment = _moment(update.when)
+        rows = [moment + row for finding in update.news for row in self._rows(finding)]
+        if rows and not self._started:
+            self._started = True
+            rows.insert(0, title + self._HEADER)
+        return rows
+
+    def _rows(self, finding: Finding) -> list[str]:
+        rows = [
+            self._ROW.format(
+                megahertz(finding),
+                *(f"{value:.5f}" for value in fix.position),
+                length(fix.ellipse.major_m),
+                length(fix.ellipse.minor_m),
+                f"{round(fix.ellipse.bearing_deg) % 180}°",
+                len(fix.stations),
+                fix.bearings,
+            )
+            for fix in finding.fixes
+        ]
+        if finding.reason:
+            rows.append(f"{megahertz(finding):>10}  {verdict(finding)}")
+        return rows
+
+    def ending(self) -> list[str]:
+        return []
+
+
+def verdict(finding: Finding) -> str:
+    return f"no {'further ' if finding.fixes else ''}fix: {finding.reason}"
+
+
+def _moment(when: dict[str, float]) -> tuple[str, str]:
+    """The first column's title and text, eight wide."""
+    if "time_s" in when:
+        return "     UTC", time.strftime("%H:%M:%S", time.gmtime(when["time_s"]))
+    for title, value in when.items():
+        return f"{title:>8}", f"{round(value, 1):8.7g}" if value < 1e7 else f"{value:8.2e}"
+    return "", ""
