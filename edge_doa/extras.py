@@ -43,13 +43,12 @@ def declared() -> dict[str, list[str]]:
 
 
 def packages(extra: str) -> list[str]:
-    """The extra's requirements, with those of the extras that it includes."""
-    found = []
-    for requirement in declared().get(extra, ()):
-        if own := _OWN_EXTRAS.fullmatch(requirement):
-            found += [one for name in own[1].split(",") for one in packages(name.strip())]
-        else:
-            found.append(requirement)
+    """The requirements of ``plot`` or of ``tflite,onnx``, with those of any included extras."""
+    found, extras = [], declared()
+    for name in extra.split(","):
+        for requirement in extras.get(name.strip(), ()):
+            own = _OWN_EXTRAS.fullmatch(requirement)
+            found += packages(own[1]) if own else [requirement]
     return list(dict.fromkeys(found))
 
 
@@ -66,7 +65,8 @@ def install_hint(extra: str) -> str:
     elif not (words := packages(extra)):
         return f"install the packages of edge-doa's {extra} extra"
     command = " ".join(map(_quoted, [*_installer(), *words]))
-    return f"install the {extra} extra{BEFORE_COMMAND}{command}"
+    names = f"{extra.replace(',', ' and ')} extra{'s' * (',' in extra)}"
+    return f"install the {names}{BEFORE_COMMAND}{command}"
 
 
 def _installer() -> list[str]:

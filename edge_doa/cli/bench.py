@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -16,15 +17,17 @@ from ..files import write_file, write_json
 from ..frames.conditioning import condition
 from ..frames.labelled import labelled_frames
 from ..frames.settings import FrameSettings
+from ..inference.baseline import is_classical
 from ..inference.estimator import engine_of
 from ..inference.manifest import METHODS
 from ..inference.model import PRECISIONS, Model, shipped_names
 from ..network.backends import BACKENDS, installed_backends
-from ..profiling import machine, results
+from ..profiling import machine, results, text
 from ..profiling.harness import Plan, profile
+from ..profiling.load import disturbances
 from ..profiling.report import html_report
 from ..profiling.workload import Workload, array_workload, model_workload
-from ..tables import render_records
+from ..tables import WIDTH, render_records
 from . import options, say, writing
 from .options import Number, choice, option
 
@@ -33,7 +36,7 @@ from .options import Number, choice, option
 @option(
     "--model",
     multiple=True,
-    help="A folder, a shipped name, or all. [default: the array's, or ula8]",
+    help="A folder, a shipped name, classical, or all. [default: the array's, or ula8]",
 )
 @option("--array", help=options.ARRAY_HELP)
 @options.frequency
@@ -50,6 +53,7 @@ from .options import Number, choice, option
 @option(
     "--seconds", type=Number(0.01, 600, "s"), default=1, show_default=True, help="To time each row."
 )
+@option("--details", is_flag=True, help="Also print start-up, batches, sizes and each step's time.")
 @option("--json", "json_path", type=options.PATH, help="Write the results here.")
 @option("--html", "html_path", type=options.PATH, help="Write a report with plots here.")
 @writing.force
@@ -64,7 +68,7 @@ from .options import Number, choice, option
 @option("--max-memory-mib", type=Number(0), help="Fail if a peak is higher.")
 @option("--max-error-deg", type=Number(0, name="deg"), help="Fail if a mean error is higher.")
 def command(compare: tuple[Path, Path] | None, **given: Any) -> None:
-    """Measure latency, memory and accuracy on this machine.
+    """Find the back end to use here, with its speed, memory and accuracy.
 
     --model, --precision, --backend and --method may be repeated. Each row runs in a process of its
     own, on one thread.
@@ -74,14 +78,32 @@ def command(compare: tuple[Path, Path] | None, **given: Any) -> None:
       edge-doa bench --json pi.json --html pi.html
       edge-doa bench --compare before.json after.json --max-latency-us 500
     """
-    if compare:
-        old, rows = (results.read_results(path)["results"] for path in compare)
-        click.echo(render_records(results.compare(old, rows)))
-    else:
-        rows = _measure(given)
+    rows = _compare(*compare) if compare else _measure(given)
     budgets = {name: given[f"max_{name}"] for name in ("latency_us", "memory_mib", "error_deg")}
     if excess := list(results.over_budget(rows, budgets)):
         raise EdgeDoaError(f"over budget: {'; '.join(excess)}")
+
+
+def _compare(old_path: Path, new_path: Path) -> list[dict[str, Any]]:
+    """A terminal gets tables to read, and a pipe one line for each configuration."""
+    old, new = results.read_results(old_path), results.read_results(new_path)
+    if sys.stdout.isatty():
+        click.echo(text.comparison(old, new))
+    else:
+        click.echo(render_records(results.compare(old["results"], new["results"])))
+    for path, document in {old_path: old, new_path: new}.items():
+        if disturbances(document):
+            notice(f"{path} was measured on a busy machine, so its times mean little")
+    return new["results"]
+
+
+def _progress(line: str) -> None:
+    """On a terminal each line replaces the one before, so that the verdict comes first."""
+    if not sys.stderr.isatty():
+        say(line)
+        return
+    shown = "".join(filter(str.isprintable, line))[:WIDTH]
+    print(f"\x1b[J{shown}\r", end="", file=sys.stderr, flush=True)
 
 
 def _measure(given: dict[str, Any]) -> list[dict[str, Any]]:
@@ -102,8 +124,10 @@ def _measure(given: dict[str, Any]) -> list[dict[str, Any]]:
     facts, before, rows = machine.describe(), machine.condition(), []
     for model, workload in _cases(given):
         for row in profile(model, workload, plan):
-            say(f"measured {results.label(row)}")
             rows.append(row)
+            _progress(f"measured {len(rows)}: {results.label(row)}")
+    if sys.stderr.isatty():
+        _progress("")
     document: dict[str, Any] = {
         "version": results.VERSION,
         "machine": facts,
@@ -111,17 +135,7 @@ def _measure(given: dict[str, Any]) -> list[dict[str, Any]]:
         "after": machine.condition(),
         "results": rows,
     }
-    versions = ", ".join(f"{name} {version}" for name, version in facts["versions"].items())
-    state = {name: facts[name] for name in ("c_kernel", "power_mode")} | document["after"]
-    click.echo(f"{facts['board'] or facts['cpu']} ({facts['architecture']}), 1 thread; {versions}")
-    click.echo("".join(f"{name}: {value}\n" for name, value in state.items() if value is not None))
-    click.echo(render_records([results.overview(row) for row in rows]) + "\n")
-    click.echo(render_records([results.stage_medians(row) for row in rows if row["stages_us"]]))
-    if not all(row["stages_us"] for row in rows):
-        click.echo("The c back end is timed only as a whole.")
-    for row in rows if given["provider"] else ():
-        for provider, count in row["nodes"].items():
-            click.echo(f"{results.label(row)}: {count} nodes ran on {provider}")
+    click.echo(text.summary(document, details=given["details"]))
     if given["json_path"]:
         with destination.file(given["json_path"]) as partial:
             write_json(partial, document)
@@ -144,8 +158,8 @@ def _working_backends() -> Iterator[str]:
 def _cases(given: dict[str, Any]) -> Iterator[tuple[Model | None, Workload]]:
     names = shipped_names() if "all" in given["model"] else given["model"]
     if not given["array"]:
-        if given["data"] or "none" in names:
-            raise click.UsageError("--data and --model none need --array")
+        if given["data"] or any(map(is_classical, names)):
+            raise click.UsageError("--data and --model classical need --array")
         for model in [Model(name) for name in names or ["ula8"]]:
             yield model, model_workload(model.manifest, given["frames"])
         return

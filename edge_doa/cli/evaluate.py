@@ -10,11 +10,34 @@ from typing import Any
 import click
 
 from ..frames.labelled import labelled_frames
+from ..inference.baseline import CLASSICAL, NO_MODEL, is_classical
+from ..loop.comparison import conclusion
 from ..loop.evaluation import Score
 from ..loop.settings import Settings
 from ..loop.station import Station
-from ..tables import render_records
+from ..tables import cell, paragraph, render
 from . import options
+
+_FIGURES = {
+    "mean_deg": "Error in degrees: mean",
+    "median_deg": "  median",
+    "p95_deg": "  95% of frames are within",
+    "sphere_mean_deg": "Error on the sphere, in degrees: mean",
+    "sphere_median_deg": "  median",
+    "sphere_p95_deg": "  95% of frames are within",
+    "elevation_mean_deg": "Error in elevation, in degrees: mean",
+    "right_count": "Frames with the right count of sources",
+    "outside_2_std": "Angles off by over twice their error bar",
+    "elevation_outside_2_std": "Elevations off by over twice their error bar",
+    "frames": "Frames",
+    "unusable": "  that gave no angles to score",
+}
+_SHARES = ("right_count", "outside_2_std", "elevation_outside_2_std")
+_KEY = (
+    "A frame's error is the root mean square periodic error (RMSPE): how far its angles are from "
+    "the true ones, the short way round, when the count of sources is given. With honest error "
+    "bars, about 5% are off by over twice theirs."
+)
 
 
 @click.command("eval")
@@ -33,11 +56,11 @@ def command(
     style: str,
     **given: Any,
 ) -> None:
-    """Score labelled data sets or recordings, beside the classical path.
+    """Score labelled data sets or recordings, beside the classical method.
 
-    Errors are RMSPE in degrees, given the true count. right_count is the share of frames in which
-    the estimator finds that count by itself, and outside_2_std the share of angles that are over
-    two standard errors off. Labels with elevations add the error on the sphere and in elevation.
+    A frame's error is the root mean square periodic error (RMSPE) of its angles, in degrees, when
+    the estimator is told how many sources there are. Its own count is scored apart. Labels with
+    elevations add the error on the sphere and in elevation.
 
     \b
     Example:
@@ -45,12 +68,14 @@ def command(
     """
     settings = Settings.take(given)
     rivals = [settings]
-    if settings.model != "none":
-        rivals.append(replace(settings, model="none", method=None, refine=None))
+    if not is_classical(settings.model):
+        rivals.append(replace(settings, model=NO_MODEL, method=None, refine=None))
     stations = [Station(rival) for rival in rivals]
     scores = [Score(settings.geometry.space.period_deg) for _ in rivals]
     labelled = labelled_frames(settings, data, angles, elevations)
+    sound = False
     for frame, truth in itertools.islice(labelled, frames):
+        sound = frame.real
         for station, score in zip(stations, scores, strict=True):
             free = told = station.estimate(frame, None)
             if free.sources != len(truth):
@@ -61,8 +86,36 @@ def command(
         for station, score in zip(stations, scores, strict=True)
     ]
     if style == "table":
-        click.echo(render_records(rows))
+        click.echo(_explained(rows, scores, sound=sound))
     else:
         click.echo(
             json.dumps(rows, indent=2) if style == "json" else "\n".join(map(json.dumps, rows))
         )
+
+
+def _explained(rows: list[dict[str, Any]], scores: list[Score], *, sound: bool) -> str:
+    if rows[0]["model"] != NO_MODEL:
+        names = ["learned", CLASSICAL]
+        which = f"Learned is the model {rows[0]['model']}; classical uses no network. "
+        closing = conclusion(*scores, sound=sound)
+    else:
+        rows = rows[:1] if rows[0] == rows[-1] else rows
+        names, which = [CLASSICAL] * len(rows), ""
+        closing = "No network ran, so there is no learned method to compare with."
+    return "\n\n".join([_table(rows, names), paragraph(which + _KEY), paragraph(closing)])
+
+
+def _table(rows: list[dict[str, Any]], names: list[str]) -> str:
+    """A column for each estimator, and a line for each figure."""
+    lines = [["Solver", *(row["method"] for row in rows)]]
+    for key, title in _FIGURES.items():
+        if key in rows[0]:
+            lines.append([title, *(_figure(key, row[key]) for row in rows)])
+    header, *body = (
+        [title, *(text.rjust(10) for text in cells)] for title, *cells in [["", *names], *lines]
+    )
+    return render(header, body)
+
+
+def _figure(key: str, value: float | None) -> str:
+    return f"{value:.1%}" if key in _SHARES and value is not None else cell(value)

@@ -16,6 +16,7 @@ from .. import plots
 from ..dsp.manifold import Manifold
 from ..errors import InputError
 from ..formats.block import Block
+from ..inference.baseline import CLASSICAL, NO_MODEL
 from ..loop.runner import arrivals
 from ..loop.settings import Settings
 from ..loop.station import Station
@@ -55,7 +56,8 @@ _MOST_FRAMES = 100_000
 def command(output: Path, kind: str, number: int, frames: int, **given: Any) -> None:
     """Draw a frame's spectrum, roots, eigenvalues, beam and sky, or angles over time.
 
-    The learned path stands beside the classical ones.
+    The learned method stands beside the classical one. On an even line, a third curve shows what
+    the raw covariance gives.
 
     \b
     Examples:
@@ -80,7 +82,7 @@ def command(output: Path, kind: str, number: int, frames: int, **given: Any) -> 
 
 def _classical(settings: Settings, **changes: Any) -> Station:
     method = settings.method if settings.method == "mvdr" else None
-    return Station(replace(settings, model="none", method=method, **changes))
+    return Station(replace(settings, model=NO_MODEL, method=method, **changes))
 
 
 def _one_frame(settings: Settings, blocks: Iterator[Block], kind: str, number: int) -> Any:
@@ -92,14 +94,28 @@ def _one_frame(settings: Settings, blocks: Iterator[Block], kind: str, number: i
     if own.status not in ("ok", "no-source"):
         raise InputError(f"frame {number} is {own.status}; choose another with --frame")
     kinds = _kinds(kind, sound=frame.real, elevations=own.elevations_deg is not None)
-    rivals = {"classical" if frame.real else "empirical": _classical(settings, smoothing=0)}
+    estimates = {CLASSICAL: own}
+    if station.description["model"] != NO_MODEL:
+        rival = _classical(settings).estimate(frame, own.sources)
+        estimates = {plots.LEARNED: own, CLASSICAL: rival}
     if not frame.real and Manifold(settings.geometry.positions).ordered()[0].spacing_wl:
-        rivals = {"smoothed": _classical(settings), **rivals}
-    estimates = {} if station.description["model"] == "none" else {"learned": own}
-    estimates |= {name: rival.estimate(frame, own.sources) for name, rival in rivals.items()}
+        # Refined, its spectrum and its beam would be those of the judge's answer.
+        raw = _classical(settings, smoothing=0, refine=False)
+        estimates[plots.RAW] = raw.estimate(frame, own.sources)
     return plots.frame_figure(
-        kinds, estimates, settings.geometry.space, frame.truth_deg, frame.truth_elevations_deg
+        kinds,
+        estimates,
+        settings.geometry.space,
+        frame.truth_deg,
+        frame.truth_elevations_deg,
+        source=_source_name(settings),
+        frame=number,
     )
+
+
+def _source_name(settings: Settings) -> str:
+    first, *others = ("standard input" if name == "-" else name for name in settings.source)
+    return f"{first} and {len(others)} more" if others else first
 
 
 def _kinds(kind: str, *, sound: bool, elevations: bool) -> list[str]:
@@ -114,7 +130,7 @@ def _kinds(kind: str, *, sound: bool, elevations: bool) -> list[str]:
 
 
 def _over_time(settings: Settings, blocks: Iterator[Block]) -> Any:
-    stations = {"learned": Station(settings), "classical": _classical(settings)}
+    stations = {plots.LEARNED: Station(settings), CLASSICAL: _classical(settings)}
     angles: dict[str, list[np.ndarray]] = {}
     elevations: dict[str, list[np.ndarray]] = {}
     for frame in blocks:
@@ -129,9 +145,12 @@ def _over_time(settings: Settings, blocks: Iterator[Block]) -> Any:
                     series.setdefault(name, []).append(own)
     if not angles:
         raise InputError("no frame came; check the source")
-    if stations["learned"].description["model"] == "none":
-        for series in filter(lambda series: "learned" in series, (angles, elevations)):
-            series["classical"] = series.pop("learned")
+    if stations[plots.LEARNED].description["model"] == NO_MODEL:
+        for series in filter(lambda series: plots.LEARNED in series, (angles, elevations)):
+            series[CLASSICAL] = series.pop(plots.LEARNED)
     return plots.time_figure(
-        angles, settings.geometry.space, elevations if "classical" in elevations else None
+        angles,
+        settings.geometry.space,
+        elevations if CLASSICAL in elevations else None,
+        source=_source_name(settings),
     )

@@ -16,15 +16,18 @@ class Score:
     """Errors given the true count, and how often the estimator finds that count by itself."""
 
     period_deg: float
-    errors_deg: list[float] = field(default_factory=list)
+    errors_deg: dict[int, float] = field(default_factory=dict)  # by frame, where it has angles
     sphere_errors_deg: list[float] = field(default_factory=list)
     elevation_errors_deg: list[float] = field(default_factory=list)
     outside: list[bool] = field(default_factory=list)  # each angle: is it two standard errors off?
     elevations_outside: list[bool] = field(default_factory=list)
     raised: bool = False  # whether any label had elevations
-    frames: int = 0
-    counted: int = 0
+    counted: list[bool] = field(default_factory=list)  # each frame: is its count right?
     unusable: int = 0
+
+    @property
+    def frames(self) -> int:
+        return len(self.counted)
 
     def add(
         self,
@@ -33,8 +36,8 @@ class Score:
         truth_deg: np.ndarray,
         true_elevations_deg: np.ndarray | None = None,
     ) -> None:
-        self.frames += 1
-        self.counted += counted == len(truth_deg)
+        frame = self.frames
+        self.counted.append(counted == len(truth_deg))
         self.raised |= true_elevations_deg is not None
         if estimate.sources != len(truth_deg):
             self.unusable += 1
@@ -42,7 +45,7 @@ class Score:
         if not estimate.sources:
             return
         angles, elevations = estimate.angles_deg, estimate.elevations_deg
-        self.errors_deg.append(float(rmspe_deg(angles, truth_deg, self.period_deg)))
+        self.errors_deg[frame] = float(rmspe_deg(angles, truth_deg, self.period_deg))
         misses = np.abs(wrap_deg(angles[:, None] - truth_deg, self.period_deg))
         rows = np.arange(estimate.sources)
         if true_elevations_deg is None or elevations is None or estimate.elevation_std_deg is None:
@@ -60,8 +63,8 @@ class Score:
 
     def figures(self) -> dict[str, float | None]:
         figures = {
-            **summarise(np.array(self.errors_deg)),
-            "right_count": self.counted / self.frames,
+            **summarise(np.array(list(self.errors_deg.values()))),
+            "right_count": sum(self.counted) / self.frames,
             "frames": self.frames,
             "unusable": self.unusable,
             "outside_2_std": _mean(self.outside),

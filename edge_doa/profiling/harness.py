@@ -16,6 +16,7 @@ import numpy as np
 
 from ..dsp.metrics import summarise
 from ..errors import EdgeDoaError, notice
+from ..inference.baseline import NO_MODEL
 from ..inference.model import INT8, QDQ, WEIGHTS, Model, graph_file
 from ..network.backends import BACKENDS
 from ..processes import python_command
@@ -35,7 +36,7 @@ class Plan:
 
 
 def profile(model: Model | None, workload: Workload, plan: Plan) -> Iterator[Row]:
-    """A row for each precision, back end and solver that go together; last the classical path."""
+    """A row for each precision, back end and solver that go together; last the classical one."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         np.save(folder / "x.npy", workload.x)
@@ -67,9 +68,11 @@ def profile(model: Model | None, workload: Workload, plan: Plan) -> Iterator[Row
                         **row,
                         "file_bytes": _file_bytes(model, precision, backend, providers),
                         "deviation": summarise(deviation),
+                        "float_error": summarise(workload.errors_deg(reference)),
+                        "flags": _flags(workload, options),
                     }
-        row = _measure(folder, workload, {"model": "none", "refine": plan.refine}, plan.seconds)
-        classical = {"model": "none", "precision": "float", "backend": "numpy"}
+        row = _measure(folder, workload, {"model": NO_MODEL, "refine": plan.refine}, plan.seconds)
+        classical = {"model": NO_MODEL, "precision": "float", "backend": "numpy"}
         yield {**classical, **row, "file_bytes": 0, "deviation": summarise(np.empty(0))}
 
 
@@ -83,6 +86,23 @@ def _pairs(model: Model, plan: Plan) -> Iterator[tuple[str, str]]:
     for precision, backend in itertools.product(graphs, plan.backends):
         if not BACKENDS[backend].refusal(graphs[precision]):
             yield precision, backend
+
+
+def _flags(workload: Workload, options: dict[str, Any]) -> list[str]:
+    """What ``run`` needs, beside the model, to work as this row does."""
+    usual = workload.estimator(model=options["model"], precision=options["precision"])
+    flags = []
+    if options["providers"]:
+        flags += [word for name in options["providers"] for word in ("--provider", name)]
+    elif options["backend"] != usual.backend:
+        flags += ["--backend", options["backend"]]
+    if options["precision"] != "int8":
+        flags += ["--precision", options["precision"]]
+    if options["method"] not in (None, usual.method):
+        flags += ["--method", options["method"]]
+    if options["refine"] is not None:
+        flags.append("--refine" if options["refine"] else "--no-refine")
+    return flags
 
 
 def _file_bytes(model: Model, precision: str, backend: str, providers: Sequence[str]) -> int:

@@ -7,7 +7,9 @@ from html import escape
 from typing import Any
 
 from ..tables import cell
-from .results import STAGES, label, overview
+from .results import DETAILS_KEY, OVERVIEW_KEY, STAGES, Case, cases, details, label, overview
+from .scatter import scatter
+from .verdict import busy_warning, margin_of, recommended, verdicts
 
 _COLOURS = ("#4477aa", "#66ccee", "#ee6677", "#228833", "#ccbb44", "#aa3377")
 _STYLE = """
@@ -16,6 +18,7 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums } div { ov
 td, th { border-bottom: 1px solid #ddd; padding: 3px 5px; text-align: right }
 table { font-size: 12px; white-space: nowrap }
 svg { width: 100%; max-width: 900px; font-size: 12px } h2 { margin-top: 1.6em; font-size: 1.1em }
+.warning { background: #fff3cd; padding: 0.6em }
 """
 _LEFT, _WIDTH, _ROW = 270, 560, 20
 
@@ -52,8 +55,24 @@ def _bars(
     return f'<h2>{title}</h2><svg viewBox="0 0 900 {bottom + 6}" role="img">{"".join(shapes)}</svg>'
 
 
+def _key(meanings: Mapping[str, str]) -> str:
+    lines = (f"<b>{escape(name)}</b>: {escape(text)}" for name, text in meanings.items())
+    return f"<p><small>{'<br>'.join(lines)}</small></p>"
+
+
+def _case(case: Case, margin: float) -> list[str]:
+    best = recommended(case, margin)
+    records = [{"*": "*" * (row is best), **overview(row), **details(row)} for row in case.rows]
+    return [
+        f"<h2>{escape(case.title)}: error against latency</h2>",
+        "<p>Lower and further left is better. Filled points are int8.</p>",
+        scatter(case, best),
+        _table(records),
+    ]
+
+
 def html_report(document: Mapping[str, Any]) -> str:
-    rows = document["results"]
+    rows, warning = document["results"], busy_warning(document)
     stages = [
         (label(row), [row["stages_us"].get(s, {}).get("median", 0) for s in STAGES])
         for row in rows
@@ -68,7 +87,13 @@ def html_report(document: Mapping[str, Any]) -> str:
     facts = {**document["machine"], "before": document["before"], "after": document["after"]}
     parts = [
         "<h1>edge-doa bench</h1>",
-        _table([overview(row) for row in rows]),
+        *(
+            f"<p><b>{escape(first)}</b><br>{'<br>'.join(map(escape, rest))}</p>"
+            for first, *rest in verdicts(document)
+        ),
+        f'<p class="warning">{escape(warning)}</p>' if warning else "",
+        *(part for case in cases(rows) for part in _case(case, margin_of(document))),
+        _key(OVERVIEW_KEY | DETAILS_KEY),
         _bars("Median time by stage, µs", stages, STAGES),
         chart(
             "One frame end to end, µs",
@@ -81,8 +106,15 @@ def html_report(document: Mapping[str, Any]) -> str:
             [[row["error"]["mean_deg"] or 0] for row in rows],
         ),
         "<h2>Machine</h2>",
-        _table([{"fact": name, "value": value} for name, value in facts.items()]),
+        _table([{"fact": name, "value": _plain(value)} for name, value in facts.items()]),
     ]
     head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
     head += f"<title>edge-doa bench</title><style>{_STYLE}</style>"
     return f'<!doctype html><html lang="en">{head}{"".join(parts)}</html>\n'
+
+
+def _plain(fact: object) -> object:
+    if isinstance(fact, Mapping):
+        known = [f"{name} {_plain(value)}" for name, value in fact.items() if value]
+        return ", ".join(known) or None
+    return " and ".join(fact) if isinstance(fact, list) else fact

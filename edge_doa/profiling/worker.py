@@ -17,7 +17,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import EdgeDoaError
 from ..inference.estimator import engine_of
-from .timing import latencies_us
+from .load import Clocks
+from .timing import latencies_us, median_range, percentiles, times_us
 from .workload import Workload
 
 _BATCH_BYTES = 2 << 20
@@ -52,7 +53,9 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
     print(flush=True)
 
     few = max(1, min(len(x), _BATCH_BYTES // x[0].nbytes))
-    latency = latencies_us(lambda n: estimator.estimate(x[n % few], counts[n % few]), 0.4 * seconds)
+    start = Clocks.read()
+    times = times_us(lambda n: estimator.estimate(x[n % few], counts[n % few]), 0.4 * seconds)
+    load = Clocks.read().since(start)
     memory, busiest = peak_memory_mib(), int(np.argmax(counts))
     network = engine_of(estimator).network
     # The stages are those of the numpy code, which says nothing of a frame in the C core.
@@ -68,7 +71,10 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
         "method": estimator.method,
         "provider": "+".join(nodes) or "CPU",
         "nodes": nodes,
-        "latency_us": latency,
+        "latency_us": percentiles(times),
+        "median_range_us": median_range(times),
+        "frames_per_s": round(1e6 / float(times.mean()), 1),
+        "load": load,
         "stages_us": {
             name: latencies_us(lambda _, step=step: step(), 0.4 * seconds / len(steps))  # type: ignore[misc]
             for name, step in steps.items()

@@ -92,12 +92,13 @@ def test_simulate_refuses_and_leaves_nothing(words, cause):
                 "Eigenvalues",
                 "MVDR pattern",
                 "learned",
-                "smoothed",
-                "empirical",
+                "classical",
+                "raw covariance",
+                "a.npz, frame 0",
             ],
         ),
-        ("uca:5:0.3wl", "all", ["MVDR pattern", "learned", "empirical"]),
-        (ULA4, "time", ["Angles over time", "learned", "classical", "truth"]),
+        ("uca:5:0.3wl", "all", ["MVDR pattern", "learned", "classical"]),
+        (ULA4, "time", ["Angles over time", "learned", "classical", "truth", "frames 0 to 4"]),
     ],
 )
 def test_plots(array, kind, words):

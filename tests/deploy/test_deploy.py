@@ -153,7 +153,7 @@ def test_a_base_install_runs_the_demo_and_the_harness(way, tmp_path):
 def test_the_doctor_runs_every_model_on_every_back_end():
     report = succeed("doctor").stdout.splitlines()
     assert max(len(line) for line in report if "pip install" not in line) <= 80
-    extras = set(read_toml(ROOT / "pyproject.toml")["project"]["optional-dependencies"])
+    extras = set(read_toml(ROOT / "pyproject.toml")["project"]["optional_dependencies"])
     listed = {line.split()[2] for line in report if line[9:].startswith("extra ")}
     assert listed == extras - {"all", "dev", "tflite", "onnx"}
     lines = [line for line in report if line[9:].startswith("model ")]

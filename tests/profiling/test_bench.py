@@ -1,8 +1,9 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
-from support import ULA4, call, refuse, succeed
+from support import ULA4, call, refuse, refuse_here, succeed
 
 from edge_doa.profiling import machine
 from edge_doa.profiling.report import html_report
@@ -11,7 +12,10 @@ QUICK = "--seconds", 0.02, "--frames", 40
 
 
 def test_every_configuration_is_measured_reported_compared_and_held_to_budgets():
-    done = succeed("bench", *QUICK, "--method", "esprit", "--json", "r.json", "--html", "r.html")
+    outputs = "--details", "--json", "r.json", "--html", "r.html"
+    done = succeed("bench", *QUICK, "--method", "esprit", *outputs)
+    assert done.stdout.startswith("Model ula8 on ula:8:0.5wl: use the ")
+    assert max(map(len, done.stdout.splitlines())) <= 80
     document = json.loads(Path("r.json").read_text())
     *rows, classical = document["results"]
     assert {(row["precision"], row["backend"]) for row in rows} == {
@@ -20,7 +24,12 @@ def test_every_configuration_is_measured_reported_compared_and_held_to_budgets()
         for backend in ("tflite", "onnx", "numpy")
     } | {("int8", "c")}
     assert classical["model"] == "none"
+    flags = {(row["precision"], row["backend"]): " ".join(row["flags"]) for row in rows}
+    assert flags["int8", "c"] == ""
+    assert flags["float", "numpy"] == "--precision float"
+    assert flags["float", "onnx"] == "--backend onnx --precision float"
     for row in rows:
+        assert 0 <= row["load"]["own_share"] <= 1
         assert list(row["latency_us"].values()) == sorted(row["latency_us"].values())
         if row["backend"] == "c":
             assert not row["stages_us"]
@@ -39,7 +48,7 @@ def test_every_configuration_is_measured_reported_compared_and_held_to_budgets()
         assert (row["deviation"]["mean_deg"] > 1e-3) == (row["precision"] == "int8")
     assert document["machine"]["versions"]["numpy"] in done.stdout
     page = Path("r.html").read_text()
-    assert page.count("<svg") == 4
+    assert page.count("<svg") == 5
     assert "src=" not in page
 
     rows[0]["model"] = "<script>"
@@ -49,7 +58,7 @@ def test_every_configuration_is_measured_reported_compared_and_held_to_budgets()
         in succeed("bench", "--compare", "r.json", "r.json", "--max-error-deg", 5).stdout
     )
     for budget in ("latency-us", "memory-mib", "error-deg"):
-        assert "over budget" in refuse(
+        assert "over budget" in refuse_here(  # after a warning, if this machine is busy
             "bench", "--compare", "r.json", "r.json", f"--max-{budget}", 0.01
         )
     Path("other.json").write_text('{"version": 1, "results": [{}]}')
@@ -81,6 +90,7 @@ def test_users_frames_and_the_provider_that_really_ran():
 
 def test_a_back_end_that_refuses_the_model_gets_no_row():
     done = succeed("bench", *QUICK, "--backend", "c", "--precision", "float", "--json", "r.json")
+    assert "only the classical method was measured" in done.stdout
     assert "no row for c: the C core runs int8 only" in done.stderr
     assert [row["model"] for row in json.loads(Path("r.json").read_text())["results"]] == ["none"]
 
@@ -88,7 +98,9 @@ def test_a_back_end_that_refuses_the_model_gets_no_row():
 def test_the_sound_model():
     done = call("bench", *QUICK, "--model", "sound", "--precision", "int8", "--backend", "numpy")
     assert done.returncode == 0
-    assert "sound int8 numpy votes" in done.stdout
+    assert done.stdout.startswith("Model sound on respeaker-usb: use the numpy back end")
+    assert re.search(r"numpy +int8 +votes", done.stdout)
+    assert "int8 costs" in done.stdout
 
 
 def test_board_facts_are_read_where_a_system_has_them(tmp_path, monkeypatch):

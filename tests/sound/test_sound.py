@@ -133,7 +133,7 @@ def test_simulated_sound_can_be_recorded_and_scored():
     succeed("simulate", "--array", LINE, "--angles=30", "--frames", 8, "-o", "a.wav")
     succeed("record", "a.wav", "--array", LINE, "--angle", 30, "-o", "take")
     assert records("take", "--array", LINE) == records("a.wav", "--array", LINE)
-    assert float(succeed("eval", "take", "--array", LINE).stdout.splitlines()[1].split()[3]) < 2
+    assert float(succeed("eval", "take", "--array", LINE).stdout.splitlines()[3].split()[1]) < 2
 
 
 def test_live_capture_through_portaudio():

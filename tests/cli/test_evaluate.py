@@ -1,0 +1,48 @@
+"""What ``edge-doa eval`` says."""
+
+import json
+
+import pytest
+from support import ULA4, succeed_here
+
+ROUGH = "--phase-error", 3, "--gain-error", 0.5
+
+
+def evaluate(scene, *words, array=ULA4):
+    succeed_here("simulate", "--array", array, *scene, "-o", "a.npz")
+    printed = succeed_here("eval", "a.npz", "--array", array, *words).stdout
+    assert max(map(len, printed.splitlines())) <= 80
+    assert "none" not in printed
+    return " ".join(printed.split())
+
+
+@pytest.mark.parametrize(
+    ("scene", "outcome", "explained"),
+    [
+        (["--angles=10,25", "--coherent", *ROUGH, "--frames", 300], "learned method did", False),
+        (["--angles=-20,35", "--coherent", "--frames", 200], "classical method did", True),
+        (["--angles=20"], "Neither method's angles", True),
+        (["--angles=20", "--frames", 3], "at least 10 frames", False),
+        (["--sources", 0], "Too few frames have angles", False),
+    ],
+)
+def test_it_ends_by_saying_which_did_better(scene, outcome, explained):
+    words = evaluate(scene)
+    assert "root mean square periodic error" in words
+    assert outcome in words
+    assert ("well-calibrated" in words) == explained
+
+
+@pytest.mark.parametrize(
+    ("array", "words"), [("uca:5:0.3wl", ["--model", "classical"]), ("ura:3x2:0.4wl", [])]
+)
+def test_without_a_network_there_is_one_column(array, words):
+    said = evaluate(["--angles=20", "--elevation", 30, "--frames", 3], *words, array=array)
+    assert said.startswith("classical Solver music Error")
+    assert "on the sphere" in said
+
+
+def test_json_keeps_its_released_name():
+    evaluate(["--frames", 2])
+    printed = succeed_here("eval", "a.npz", "--array", ULA4, "--format", "json").stdout
+    assert [row["model"] for row in json.loads(printed)] == ["ula4", "none"]
