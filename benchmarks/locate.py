@@ -141,6 +141,7 @@ REFUSALS = {
     "all wild, three stations": Case(wild=1),
     "all wild, three bearings each": Case(wild=1, bearings=3),
     "all wild, moving": replace(DRIVE, wild=1),
+    "three stations, each fixed on something else": Case(bias_deg=1000),
     "two transmitters, two stations": Case(transmitters=2, sides_deg=(0, 90)),
 }
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import bisect
 import math
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 
 _USUAL_WIDTH_HZ = 10e3  # where no record gives one: 6.25 kHz channels stay apart
 _CRYSTAL_ERROR = 3e-6
@@ -35,6 +36,27 @@ class Channel:
 
 def _centre(channel: Channel) -> float:
     return channel.frequency_hz or 0.0
+
+
+@dataclass(eq=False)
+class Group:
+    """Channels that are one signal after all, with the busiest first, and their pooled figures."""
+
+    channels: list[Channel]
+    pooled: Channel
+    stations: set[str]
+
+    def absorb(self, other: Group) -> None:
+        own, new = self.pooled, other.pooled
+        self.channels += other.channels
+        self.stations |= other.stations
+        if new.records:
+            own.records += new.records
+            part, offset = new.records / own.records, _centre(new) - _centre(own)
+            own.frequency_hz = _centre(own) + part * offset
+            own.variance_hz2 += part * (
+                new.variance_hz2 - own.variance_hz2 + (1 - part) * offset**2
+            )
 
 
 class Channels:
@@ -78,30 +100,46 @@ class Channels:
     def keep(self, used: Collection[Channel]) -> None:
         self._ascending = sorted((one for one in self._ascending if one in used), key=_centre)
 
-    def groups(self, stations: Mapping[Channel, set[str]]) -> list[list[Channel]]:
-        """Channels that are one signal after all, each group with its busiest one first."""
-        groups: list[list[Channel]] = []
-        tuned = (one for one in stations if one is not self._untuned)
-        for channel in sorted(tuned, key=lambda one: -one.records):
-            homes = [group for group in groups if self._belongs(channel, group[0], stations)]
-            if homes:
-                own_hz = _centre(channel)
-                min(homes, key=lambda group: abs(_centre(group[0]) - own_hz)).append(channel)
-            else:
-                groups.append([channel])
-        if self._untuned in stations:
-            if len(groups) == 1 and stations[self._untuned].isdisjoint(stations[groups[0][0]]):
-                groups[0].append(self._untuned)  # there is nothing else that they could mean
-            else:
-                groups.append([self._untuned])
-        return sorted(groups, key=lambda group: _centre(group[0]))
+    def groups(self, stations: Mapping[Channel, set[str]]) -> list[Group]:
+        """By ascending frequency. The first records may have split a signal among channels."""
+        alone = {one: Group([one], replace(one), set(names)) for one, names in stations.items()}
+        untuned = alone.pop(self._untuned, None)
+        groups = self._merged(self._merged(list(alone.values()), self._overlaps), self._belongs)
+        if untuned and len(groups) == 1 and untuned.stations.isdisjoint(groups[0].stations):
+            groups[0].absorb(untuned)  # there is nothing else that they could mean
+        elif untuned:
+            groups.append(untuned)
+        return sorted(groups, key=lambda group: _centre(group.pooled))
 
-    def _belongs(self, weak: Channel, busy: Channel, stations: Mapping[Channel, set[str]]) -> bool:
+    def _merged(self, groups: list[Group], joins: Callable[[Group, Group], bool]) -> list[Group]:
+        """Each group, the busiest first, is offered to its two neighbours among those before it."""
+        kept: list[Group] = []
+        for group in sorted(groups, key=lambda one: -one.pooled.records):
+            place = bisect.bisect(kept, _centre(group.pooled), key=lambda one: _centre(one.pooled))
+            homes = [one for one in kept[max(place - 1, 0) : place + 1] if joins(group, one)]
+            if homes:
+                min(homes, key=partial(_apart_hz, group)).absorb(group)
+            else:
+                kept.insert(place, group)
+        return kept
+
+    def _overlaps(self, weak: Group, busy: Group) -> bool:
+        return _apart_hz(weak, busy) <= self._reach_hz(busy.pooled, weak.pooled.bandwidth_hz)
+
+    def _belongs(self, weak: Group, busy: Group) -> bool:
         """Beyond the reach lie the tail of the jitter, and stations that are tuned a little off."""
-        apart = abs(_centre(weak) - _centre(busy))
-        reach = self._reach_hz(busy, weak.bandwidth_hz)
-        if self._tolerance_hz or not reach < apart < 1.7 * reach:
-            return apart <= reach
-        if apart < 4 * math.sqrt(max(busy.variance_hz2, weak.variance_hz2)):
+        apart = _apart_hz(weak, busy)
+        reaches = apart / self._reach_hz(busy.pooled, weak.pooled.bandwidth_hz)
+        if self._tolerance_hz or not 1 < reaches < 2:
+            return reaches <= 1
+        jitter_hz = math.sqrt(max(busy.pooled.variance_hz2, weak.pooled.variance_hz2))
+        if apart < 4.5 * jitter_hz and (
+            reaches < 1.3 or 8 * weak.pooled.records < busy.pooled.records
+        ):
             return True
-        return bool(busy.bandwidth_hz) and stations[weak].isdisjoint(stations[busy])
+        others = weak.stations.isdisjoint(busy.stations)
+        return others and reaches < 1.5 and busy.pooled.bandwidth_hz is not None
+
+
+def _apart_hz(first: Group, second: Group) -> float:
+    return abs(_centre(first.pooled) - _centre(second.pooled))

@@ -25,7 +25,7 @@ _GPS_ERROR_M = 2.0
 _SLACKS_DEG = np.concatenate([[0], np.geomspace(0.05, 20, 30)])
 _HIDDEN_DEG = np.concatenate([[0], np.geomspace(0.05, 15, 18)])
 _HIDDEN_CHANCE = 0.02
-_PRIOR = np.log([1 - _HIDDEN_CHANCE, *[_HIDDEN_CHANCE / 18] * 18])
+_TRACK_BIAS_CHANCE = 0.2  # a vehicle's course is seldom quite its array's heading
 _RING = np.array([[math.cos(a), math.sin(a)] for a in np.arange(12) * math.pi / 12])
 
 
@@ -120,6 +120,8 @@ def fit(sights: np.ndarray, position: np.ndarray) -> tuple[np.ndarray, Ellipse]:
     steady = np.bincount(stations, sights["steady_deg"] ** 2) / np.bincount(stations)
     tracks = [stations == one for one in np.flatnonzero(np.bincount(stations) > _LEAST_FOR_SCALE)]
     worth, guessed = np.ones(len(sights)), ~sights["stated"]
+    bias_chance = _TRACK_BIAS_CHANCE if tracks else _HIDDEN_CHANCE
+    prior = np.outer(_prior(bias_chance), _prior(_HIDDEN_CHANCE)).ravel()
     for attempt in range(6):
         paths = earth.paths(sights["position"], position)
         misses = earth.turn(sights["bearing_deg"] - paths.leaving_deg)
@@ -129,13 +131,20 @@ def fit(sights: np.ndarray, position: np.ndarray) -> tuple[np.ndarray, Ellipse]:
         design = np.column_stack([paths.slopes(), misses])
         for track in tracks if attempt == 0 else ():
             worth[track] = _redundancy_along(design[track], variances[track])
-        step, shape = _summarise(*_hypotheses(design, variances, worth, stations, steady))
+        likelihoods, shifts, covariances = _hypotheses(design, variances, worth, stations, steady)
+        chances = likelihoods * prior / (likelihoods @ prior)
+        step, shape = _summarise(chances, shifts, covariances)
         position = earth.shifted(position, _bounded(step, paths.length_m))
         if step @ np.linalg.pinv(shape) @ step < 1e-3:
             break
     (minor, major), axes = np.linalg.eigh(shape)
     bearing = math.degrees(math.atan2(*axes[:, 1])) % 180
     return position, Ellipse(math.sqrt(abs(major)), math.sqrt(abs(minor)), bearing)
+
+
+def _prior(chance: float) -> np.ndarray:
+    """Over ``_HIDDEN_DEG``, given the chance that there is any hidden error."""
+    return np.where(_HIDDEN_DEG > 0, chance / (len(_HIDDEN_DEG) - 1), 1 - chance)
 
 
 def _redundancy_along(design: np.ndarray, variances: np.ndarray) -> float:
@@ -157,7 +166,7 @@ def _hypotheses(
     stations: np.ndarray,
     steady: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each pair of hidden errors: its probability, the shift ``(2,)`` and its covariance.
+    """For each hidden bias and own error: the likelihood, the shift ``(2,)`` and its covariance.
 
     ``design`` is ``(sights, 3)``: the slopes and the miss. A station's covariance is
     D + τ² 11ᵀ, whose inverse is W − τ² W11ᵀW / (1 + τ² 1ᵀW1) with W = D⁻¹.
@@ -179,9 +188,8 @@ def _hypotheses(
     shifts = (covariances @ pull[..., None])[..., 0]
     sizes = np.log(growth).sum(axis=2) + (np.log(own) / worth).sum(axis=1)
     deviance = normal[:, 2, 2] - (shifts * pull).sum(axis=1) + sizes.ravel()
-    logs = (_PRIOR[:, None] + _PRIOR).ravel() - (deviance + np.linalg.slogdet(information)[1]) / 2
-    chances = np.exp(logs - logs.max())
-    return chances / chances.sum(), shifts, covariances
+    logs = -(deviance + np.linalg.slogdet(information)[1]) / 2
+    return np.exp(logs - logs.max()), shifts, covariances
 
 
 def _summarise(

@@ -100,9 +100,8 @@ def _ground(
         yield _text(_SIDE / 2, _SIDE / 2, "no bearings", 'class="dim" text-anchor="middle"')
         return
     chart = _Chart(np.array(shown))
-    rays = list(scenery.rays(findings))
-    opacity = 0.8 if len(rays) < 40 else 0.3
-    for finding, ray in rays:
+    for finding, ray in scenery.rays(findings):
+        opacity = 0.8 if len(finding.survey.sights) < 40 else 0.3
         dashes = "" if ray.used else ' stroke-dasharray="4 5"'
         yield (
             f'<polyline points="{chart.points(ray.points)}" stroke="{colours[id(finding)]}" '
@@ -110,7 +109,7 @@ def _ground(
         )
     for x, y in chart.pixels(trail) if trail else ():
         yield f'<circle cx="{x:.1f}" cy="{y:.1f}" r="1.5" fill="{_DIM}"/>'
-    for name, own in stations.items():
+    for name, own in sorted(stations.items(), key=lambda item: -len(item[1])):  # tracks below
         yield _station(name, chart.pixels(own), labelled=len(stations) <= _MOST_LABELS)
     for x, y in chart.pixels(candidates) if candidates else ():
         yield f'<circle cx="{x:.1f}" cy="{y:.1f}" r="6" fill="none" stroke="{_INK}"/>'
@@ -144,7 +143,7 @@ def _legend(chart: _Chart) -> Iterator[str]:
     yield _text(24, _SIDE - 23, f"{bar_m / 1000:g} km" if bar_m >= 1000 else f"{bar_m:g} m")
     yield f'<path d="M28 56v-22m-5 7l5-7l5 7" fill="none" stroke="{_INK}"/>'
     yield _text(28, 26, "N", 'text-anchor="middle"')
-    key = "triangle: station · dashed: bearing of no fix"
+    key = "triangle: station · dashed: unused bearing"
     yield _text(_SIDE - 12, _SIDE - 15, key, 'class="dim" text-anchor="end"')
 
 

@@ -56,7 +56,7 @@ def meeting_points(sights: np.ndarray) -> tuple[np.ndarray, bool]:
     flat = sines < math.sin(math.radians(LEAST_CROSSING_DEG))
     points = points[valid]
     chosen = np.random.default_rng(count).permutation(len(points))[:_MOST_POINTS]
-    return points[chosen], 2 * np.count_nonzero(flat) > len(flat)
+    return points[chosen], 2 * int(flat.sum()) > len(flat)
 
 
 def _frames(sights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -139,8 +139,14 @@ class _Contest:
         return len(np.unique(self.sights["place"][members]))
 
     def _coincide(self, first: np.ndarray, second: np.ndarray) -> bool:
+        """Whether the sights that two points share pin them to one spot. Sights in line do not."""
         shared = first & second
-        return self._places(shared) > 1 and 2 * shared.sum() >= min(first.sum(), second.sum())
+        part = shared.sum() / min(first.sum(), second.sum())
+        if self._places(shared) < 2 or part < 0.5:
+            return False
+        bearings = self.sights["bearing_deg"][shared]
+        crossing_deg = np.abs(earth.turn(2 * (bearings - bearings[0]))).max() / 2
+        return bool(part > 0.85 or crossing_deg > 3 * LEAST_CROSSING_DEG)
 
     def excludes(self, first: np.ndarray, second: np.ndarray) -> bool:
         """Whether the first point leaves the second too few sights to be there as well."""

@@ -53,7 +53,8 @@ class Survey:
 
 
 def survey(heard: Sequence[Heard], heading_error_deg: float = 0.0) -> Survey:
-    parts, names, places = [np.zeros(0, SIGHT)], [], []
+    names: list[str] = []
+    parts, places = [np.zeros(0, SIGHT)], []
     number = 0
     for name, stays in (station for one in heard for station in _stations(one)):
         positions = np.array([_middle(rows["position"]) for rows in stays])
@@ -81,7 +82,7 @@ def _middle(positions: np.ndarray) -> np.ndarray:
 
 def _is_stay(rows: np.ndarray) -> bool:
     return len(rows) >= _LEAST_RECORDS and (
-        np.count_nonzero(np.diff(rows["record"])) + 1 >= _LEAST_RECORDS
+        int(np.count_nonzero(np.diff(rows["record"]))) + 1 >= _LEAST_RECORDS
     )
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -49,6 +50,12 @@ class Finding:
     reason: str | None = None
     candidates: list[earth.Position] = field(default_factory=list)  # where it is ambiguous
 
+    @cached_property
+    def left_out(self) -> list[str]:
+        """The stations that heard this frequency, yet have no part in any fix."""
+        used = {name for fix in self.fixes for name in fix.stations}
+        return [name for name in self.survey.names if name not in used]
+
 
 class _NoFix(Exception):
     def __init__(self, reason: str, *candidates: np.ndarray) -> None:
@@ -57,9 +64,8 @@ class _NoFix(Exception):
 
 def solve(signal: Signal, heading_error_deg: float = 0.0) -> Finding:
     """Take the best supported transmitter and its sights away, until the rest gives none."""
-    channel = signal.channel
     surveyed = survey(signal.heard, heading_error_deg)
-    finding = Finding(channel.frequency_hz, channel.bandwidth_hz, surveyed)
+    finding = Finding(signal.frequency_hz, signal.channel.bandwidth_hz, surveyed)
     free = np.ones(len(surveyed.sights), bool)
     try:
         while len(finding.fixes) < MOST_FIXES:
@@ -70,7 +76,47 @@ def solve(signal: Signal, heading_error_deg: float = 0.0) -> Finding:
         if not finding.fixes or refusal.reason == "ambiguous":
             finding.reason = refusal.reason
             finding.candidates = [_plain(position) for position in refusal.candidates]
+    if len(finding.fixes) > 1:
+        finding.fixes = _with_shared_sights(surveyed, finding.fixes)
     return finding
+
+
+def _fitted(surveyed: Survey, members: np.ndarray, near: np.ndarray) -> Fix:
+    sights = surveyed.sights[members]
+    position, ellipse = fit(sights, near)
+    return Fix(
+        position=_plain(position),
+        ellipse=ellipse,
+        stations=[surveyed.names[number] for number in np.unique(sights["station"])],
+        bearings=int(sights["bearings"].sum()),
+        checked=_places(sights) > 2,
+        members=members,
+    )
+
+
+def _covering(sights: np.ndarray, position: np.ndarray) -> np.ndarray:
+    """A mask of the confirmed sights whose bearings may be in part from this position."""
+    seen = view(sights, position, 0.0)
+    return sights["confirmed"] & (np.abs(seen.misses_deg) < seen.gates_deg + sights["scatter_deg"])
+
+
+def _with_shared_sights(surveyed: Survey, fixes: list[Fix]) -> list[Fix]:
+    """Transmitters in line from a station blur into one sight, as unsure as it is wide."""
+    sights = surveyed.sights.copy()
+    used = np.concatenate([fix.members for fix in fixes])
+    borrowed = []
+    for fix in fixes:
+        others = used[~np.isin(sights["slot"][used], sights["slot"][fix.members])]
+        borrowed.append(others[_covering(sights[others], np.array(fix.position))])
+    shared = np.concatenate(borrowed)
+    sights["error_deg"][shared] = np.hypot(sights["error_deg"], sights["scatter_deg"])[shared]
+    blurred = replace(surveyed, sights=sights)
+    return [
+        _fitted(blurred, np.union1d(fix.members, more), np.array(fix.position))
+        if len(more) or np.isin(fix.members, shared).any()
+        else fix
+        for fix, more in zip(fixes, borrowed, strict=True)
+    ]
 
 
 def _plain(position: np.ndarray) -> earth.Position:
@@ -94,21 +140,11 @@ def _next_fix(surveyed: Survey, free: np.ndarray) -> tuple[Fix, np.ndarray]:
         raise _NoFix("parallel")
     if crossing.rivals:
         raise _NoFix("ambiguous", seen.position, *crossing.rivals)
-    checked = _places(members) > 2
-    if not checked and not _stands_alone(members, everything[~free], seen.position):
+    if _places(members) == 2 and not _stands_alone(members, everything[~free], seen.position):
         raise _NoFix("ambiguous", seen.position)
-    position, ellipse = fit(members, seen.position)
-    ranges_m = seen.paths.length_m[seen.members]
-    if not ellipse.major_m < 0.7 * np.median(ranges_m):
+    fix = _fitted(surveyed, np.flatnonzero(free)[seen.members], seen.position)
+    if not fix.ellipse.major_m < 0.7 * np.median(seen.paths.length_m[seen.members]):
         raise _NoFix("vague")
-    fix = Fix(
-        position=_plain(position),
-        ellipse=ellipse,
-        stations=[surveyed.names[number] for number in np.unique(members["station"])],
-        bearings=int(members["bearings"].sum()),
-        checked=checked,
-        members=np.flatnonzero(free)[seen.members],
-    )
     # Near misses are this transmitter's too, or they would add up to a second one beside it.
     near = np.abs(seen.misses_deg) < 2 * seen.gates_deg
     spent = seen.members | (near & ~np.isin(sights["slot"], members["slot"]))
@@ -168,10 +204,4 @@ def _stands_alone(members: np.ndarray, spent: np.ndarray, position: np.ndarray) 
     They are if their places saw no other, or if from a third place both lie in one direction.
     """
     elsewhere = ~np.isin(spent["place"], members["place"])
-    if elsewhere.all():
-        return True
-    others = spent[elsewhere & spent["confirmed"]]
-    if not len(others):
-        return False
-    seen = view(others, position, 0.0)
-    return bool((np.abs(seen.misses_deg) < seen.gates_deg + others["scatter_deg"]).any())
+    return bool(elsewhere.all() or _covering(spent[elsewhere], position).any())

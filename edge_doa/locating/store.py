@@ -47,7 +47,8 @@ class Heard(NamedTuple):
 class Signal(NamedTuple):
     """All that was heard on one frequency."""
 
-    channel: Channel
+    channel: Channel  # the busiest of those that make it up, to know it again by
+    frequency_hz: float | None
     heard: list[Heard]
     fresh: bool  # something came since the last look
 
@@ -168,12 +169,12 @@ class Store:
         stations = {channel: {name for name, _ in own} for channel, own in members.items()}
         for group in self._channels.groups(stations):
             parts, fresh = defaultdict(list), False
-            for channel in group:
+            for channel in group.channels:
                 for who, series in members[channel].items():
                     parts[who].append(series.rows())
                     fresh, series.fresh = fresh or series.fresh, False
             heard = [Heard(*who, _in_order(parts[who])) for who in sorted(parts)]
-            yield Signal(group[0], heard, fresh)
+            yield Signal(group.channels[0], group.pooled.frequency_hz, heard, fresh)
 
 
 def _in_order(parts: list[np.ndarray]) -> np.ndarray:

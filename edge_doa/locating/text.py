@@ -30,7 +30,7 @@ def tuning(finding: Finding) -> dict[str, float]:
 
 def megahertz(finding: Finding) -> str:
     value = (finding.frequency_hz or 0) / 1e6
-    return f"{value:.{4 if value < 1e5 else 1}f}" if value else "-"
+    return f"{value:.{4 if value < 9999 else 2 if value < 99999 else 0}f}" if value else "-"
 
 
 def length(metres: float) -> str:
@@ -52,6 +52,7 @@ def describe(fix: Fix, finding: Finding, update: Update) -> dict[str, Any]:
         **tuning(finding),
         **update.when,
         "stations": fix.stations,
+        "left_out": finding.left_out,
         "bearings": fix.bearings,
         "checked": fix.checked,
     }
@@ -92,7 +93,7 @@ class Table:
                 length(fix.ellipse.major_m),
                 length(fix.ellipse.minor_m),
                 f"{round(fix.ellipse.bearing_deg) % 180}°",
-                len(fix.stations),
+                station_count(fix, finding),
                 fix.bearings,
             )
             for fix in finding.fixes
@@ -103,6 +104,12 @@ class Table:
 
     def ending(self) -> list[str]:
         return []
+
+
+def station_count(fix: Fix, finding: Finding) -> str:
+    """Like ``3``, or ``3/4`` if a fourth was left out."""
+    count = len(fix.stations)
+    return f"{count}/{count + len(finding.left_out)}" if finding.left_out else str(count)
 
 
 def verdict(finding: Finding) -> str:
