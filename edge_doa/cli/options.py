@@ -14,6 +14,7 @@ from ..inference.model import PRECISIONS
 from ..loop.settings import Frequencies
 from ..network.backends import BACKENDS
 from ..sources.entry import Option
+from ..sources.gpsd import parse_address
 from ..sources.registry import live_forms, live_options
 from ..units import SUFFIXES, parse_quantity, split_quantity
 
@@ -102,6 +103,14 @@ def _named_source(ctx: click.Context, param: click.Parameter, names: Any) -> tup
     if not names:
         raise click.UsageError(f"name a SOURCE: a file, -, {', '.join(live_forms())}", ctx)
     return tuple(names)
+
+
+def _gpsd_address(ctx: click.Context, param: click.Parameter, text: str | None) -> str | None:
+    """A settings file may say ``gps = true``."""
+    text = {"true": "localhost", "false": None}.get(str(text).lower(), text)
+    if text is not None:
+        parse_address(text)
+    return text
 
 
 def _live_option(declared: Option) -> Callable[[Any], Any]:
@@ -253,6 +262,7 @@ reporting = together(
         "--gps",
         is_flag=False,
         flag_value="localhost",
+        callback=_gpsd_address,
         metavar="[HOST[:PORT]]",
         help="Take the position and the course from gpsd.",
     ),

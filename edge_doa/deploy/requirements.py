@@ -40,6 +40,7 @@ _EXTRAS: dict[str, tuple[str, ...]] = {
         "typing-extensions==4.16.0",
     ),
     "hdf5": ("h5py==3.16.0",),
+    "zmq": ("pyzmq==27.3.0",),
     "mqtt": ("paho-mqtt==2.2.0",),
 }
 _PLATFORMS = ("manylinux2014", "manylinux_2_17", "manylinux_2_27", "manylinux_2_28")

@@ -73,7 +73,7 @@ def run(
     timed = arrivals(
         settings, frames, keep_tail=summary, per_second=per_second, bearings=record is None
     )
-    with closing(Whereabouts(settings)) as whereabouts, closing(timed):
+    with closing(Whereabouts(settings, summary=summary)) as whereabouts, closing(timed):
         for arrival in timed:
             if arrival:
                 started = time.monotonic()

@@ -40,5 +40,6 @@ class LiveSource:
     options: tuple[Option, ...] = ()
     extras: tuple[str, ...] = ()  # of the package, which a deployment kit then installs
     sound: bool = False
+    not_several: str = ""  # the cause and the fix, if several are named as one for each channel
     # Takes the arguments of ``read``, and refuses wrong ones without the device, for a kit.
     check: Callable[..., object] | None = None

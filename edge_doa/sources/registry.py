@@ -20,6 +20,7 @@ LIVE = {
     "serial": "serial_port",
     "kraken": "kraken",
     "audio": "audio",
+    "zmq": "zeromq",
 }
 
 
@@ -66,7 +67,9 @@ def check_live_options(names: Sequence[str], values: Mapping[str, Any]) -> None:
 
 def _check_several(names: Sequence[str]) -> None:
     if len(names) > 1 and ("-" in names or any(map(is_live, names))):
-        raise InputError("several sources must be files, one per channel; name a single source")
+        entry = live_source(names[0])
+        usual = "several sources must be files, one per channel; name a single source"
+        raise InputError((entry and entry.not_several) or usual)
 
 
 def _own_values(entry: LiveSource, values: Mapping[str, Any]) -> dict[str, Any]:
