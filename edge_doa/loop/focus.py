@@ -51,7 +51,7 @@ class Focus:
         return r, estimate.sources
 
     def of_samples(self, frame: Block, array: Array) -> np.ndarray:
-        """Unfocused if focusing smears the sources, as it does snapshots that are no time series."""
+        """Unfocused where focusing smears the sources: such snapshots are no time series."""
         assert frame.rate_hz
         most = frame.snapshots // (_LEAST_SNAPSHOTS * array.elements)
         count = min(slices_for(array, frame.frequency_hz, frame.rate_hz), most)

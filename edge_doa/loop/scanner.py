@@ -21,6 +21,7 @@ from ..dsp.scan.spectrogram import (
     remove_tone,
 )
 from ..dsp.scan.timing import rows_on
+from ..dsp.scan.upsets import Upsets, find_upsets
 from ..errors import InputError, notice
 from ..formats.block import Block, Part
 from ..frames.conditioning import correction_for
@@ -34,6 +35,7 @@ MOST_AT_ONCE = MOST_CHANNELS
 MOST_ELEMENTS, LEAST_SNAPSHOTS = 64, 1024
 _USUAL_BINS, _MOST_BINS, _USUAL_BIN_HZ = 2048, 1 << 16, 1200.0
 _CHANNEL_BINS, _LEAST_CHANNEL_BINS = 16, 2
+_UNEQUAL = 1.5  # the noisiest channel over the quietest
 _SPIKE_BINS = 2.0  # the widest that a receiver's wandering DC offset gets
 _LOWEST_SHARE = 0.05  # of the carrier: nearer to 0 Hz, an array tells no direction
 
@@ -45,6 +47,7 @@ class _Scan:
     frame: Block
     spectrogram: Spectrogram
     floor: Floor
+    upsets: Upsets
     bin_hz: float
     zero: float  # the bin of the receiver's own 0 Hz
 
@@ -107,7 +110,15 @@ class Scanner:
             notice("a frame of zeros, NaN or infinities has no signals; check the source")
             self.band = Band()
             return None
-        scan = _Scan(frame, spectrogram, noise_floor(spectrogram), rate_hz / bins, zero)
+        upsets = find_upsets(spectrogram)
+        scan = _Scan(
+            frame=frame,
+            spectrogram=spectrogram,
+            floor=noise_floor(spectrogram, upsets.calm),
+            upsets=upsets,
+            bin_hz=rate_hz / bins,
+            zero=zero,
+        )
         self.band = Band(
             low_hz=float(scan.frequency_hz(-0.5)),
             high_hz=float(scan.frequency_hz(bins - 0.5)),
@@ -130,7 +141,7 @@ class Scanner:
         return min(1 << int(math.log2(wanted)), _MOST_BINS)
 
     def _found(self, scan: _Scan) -> dict[int | None, Block]:
-        search = Search(scan.spectrogram, scan.floor)
+        search = Search(scan.spectrogram, scan.floor, scan.upsets)
         found = without_images(search.run(), scan.spectrogram, scan.zero)
         wanted = [one for one in found if not self._left_out(scan, one)]
         if len(wanted) > MOST_AT_ONCE or search.exhausted:
@@ -144,19 +155,22 @@ class Scanner:
             [(float(scan.frequency_hz(one.centre)), one.width * scan.bin_hz) for one in wanted],
             scan.bin_hz,
         )
-        usable, parts = self._usable(scan), {}
+        usable = self._usable(scan)
+        parts: dict[int | None, Block] = {}
         for signal_id, one in zip(ids, wanted, strict=True):
             bandwidth_hz = one.width * scan.bin_hz
             slices = self._slices(scan, bandwidth_hz)
             parts[signal_id] = self._part(
                 scan,
-                gather_emission(scan.spectrogram, one, found, usable=usable, slices=slices),
+                gather_emission(
+                    scan.spectrogram, scan.floor, one, found, usable=usable, slices=slices
+                ),
                 offset_hz=float(scan.offset_hz(one.centre)),
                 bandwidth_hz=bandwidth_hz,
                 snr=one.level,
-                on=one.on,
+                duty=_duty(one.on, scan),
             )
-        return dict(parts)
+        return parts
 
     def _slices(self, scan: _Scan, bandwidth_hz: float) -> int:
         return slices_for(self._settings.geometry, scan.frame.frequency_hz, bandwidth_hz)
@@ -201,11 +215,18 @@ class Scanner:
             on = rows_on(excess, 1 / math.sqrt(cells), faintest=0)
             snr = float(excess[on].mean())
             slices = self._slices(scan, bandwidth_hz)
-            gathered = gather(scan.spectrogram, on=on, bins=bins, level=snr, slices=slices)
+            gathered = gather(
+                scan.spectrogram, scan.floor, on=on, bins=bins, level=snr, slices=slices
+            )
             if self._mirrored:  # an offset counts as the receiver delivers it
                 gathered = gathered._replace(places=scan.bins - gathered.places)
             parts[signal_id] = self._part(
-                scan, gathered, offset_hz=offset_hz, bandwidth_hz=bandwidth_hz, snr=snr, on=on
+                scan,
+                gathered,
+                offset_hz=offset_hz,
+                bandwidth_hz=bandwidth_hz,
+                snr=snr,
+                duty=float(on.mean()),
             )
         return parts
 
@@ -234,24 +255,34 @@ class Scanner:
         offset_hz: float,
         bandwidth_hz: float,
         snr: float,
-        on: np.ndarray,
+        duty: float,
     ) -> Block:
         """Its power is that of its band, noise included, while it is on."""
         frame = scan.frame
         share = bandwidth_hz / (scan.bins * scan.bin_hz)
         r = gathered.covariances * (scan.spectrogram.unit * share)
-        corrected = r
+        floor = np.interp(gathered.places.mean(), np.arange(scan.bins), scan.floor.power)
+        corrected, noise = r, np.diag(scan.floor.shares * floor * scan.spectrogram.unit * share)
         if correction := correction_for(frame, self._settings):
             # The transform has dealt with these two.
             rest = replace(correction, conjugate=False, delay_samples=None)
             corrected = rest.correct_covariance(r)
+            noise = noise * 10 ** (np.array(rest.gain_db) / -10)
+        if noise.max() > _UNEQUAL * noise.diagonal().min():
+            # A noisy channel looks like a source, so the others are filled up to its level.
+            corrected = corrected + noise.max() * np.eye(len(noise)) - noise
         part = Part(
             offset_hz=offset_hz,
             bandwidth_hz=bandwidth_hz,
             snr=snr,
-            duty=float(on.mean()),
+            duty=duty,
             slices=Slices(scan.offset_hz(gathered.places), corrected),
         )
         return replace(
             frame, data=r.mean(axis=0), covariance_snapshots=gathered.snapshots, part=part
         )
+
+
+def _duty(on: np.ndarray, scan: _Scan) -> float:
+    """What is on in all calm rows is taken to be on in the others too."""
+    return 1.0 if on[scan.upsets.calm].all() else float(on.mean())

@@ -10,7 +10,7 @@ from ..errors import InputError, notice
 from ..formats.block import Block
 from ..frames.conditioning import select
 from ..frames.offsets import OffsetWatch, without_offsets
-from ..inference.result import Estimate
+from ..inference.result import NO_SOURCE, Estimate
 from .estimators import Estimators
 from .health import Deafness, Roughness, clipped_channels
 from .identities import MOST_SIGNALS
@@ -96,7 +96,13 @@ class Station:
             self._check(report, last=False)
         self._tell(_CLIPPING, clipped)
         self._frames += 1
-        return reports
+        return self._shown(reports)
+
+    def _shown(self, reports: list[Report]) -> list[Report]:
+        """What a scan finds is a signal only if it comes from some direction."""
+        if not self._settings.scan:
+            return reports
+        return [report for report in reports if report.estimate.status != NO_SOURCE]
 
     def estimate(self, frame: Block, sources: int | None) -> Estimate:
         """For a station that takes each frame as one signal."""
@@ -118,7 +124,7 @@ class Station:
         reports.sort(key=lambda report: report.occupancy.frequency_hz if report.occupancy else 0)
         for report in reports:
             self._check(report, last=True)
-        return reports
+        return self._shown(reports)
 
     def _check(self, report: Report, *, last: bool) -> None:
         lasting = self._deafness.add(report.estimate, report.dead, report.powers)

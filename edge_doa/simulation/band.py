@@ -55,7 +55,7 @@ def random_emitters(count: int, receiver: Receiver, rng: np.random.Generator) ->
     """Of widths from 0.2 to 8% of the band, none overlapping; a quarter of them are bursts."""
     rate_hz = receiver.rate_hz
     gap = min(_GAP, _USED / 2 / max(count, 1))
-    widths = np.exp(rng.uniform(*np.log(_WIDTHS), count))
+    widths = _WIDTHS[0] * (_WIDTHS[1] / _WIDTHS[0]) ** rng.random(count)
     widths *= min((_USED - count * gap) / max(widths.sum(), 1e-9), 1)
     spare = np.sort(rng.uniform(0, _USED - (widths + gap).sum() + 1e-12, count))
     offsets = spare + (widths + gap).cumsum() - (widths + gap) / 2 - _USED / 2

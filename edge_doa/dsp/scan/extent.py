@@ -1,4 +1,4 @@
-"""Where a signal ends in frequency: at the noise, in a valley, or where another direction begins."""
+"""Where a signal's band ends: at the noise, in a valley, or where another direction begins."""
 
 from __future__ import annotations
 

@@ -7,28 +7,38 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .signature import Signature, coherences
 from .spectrogram import Spectrogram, spread
 
 _ROWS, _CELLS, _CELLS_PER_ELEMENT = 32, 128, 12
 _MEDIAN_OF = 7  # groups of bins
 _DYNAMIC_RANGE = 1e-9  # of the strongest group; below it lie the window's side lobes and rounding
-_MOST_BACKGROUND, _BACKGROUND_SHARE = 2.0, 0.1
+_LEAST_BACKGROUND, _MOST_BACKGROUND, _BACKGROUND_SHARE = 1.02, 2.0, 0.1
+
+
+class Shared(NamedTuple):
+    """What the channels have in common of the noise."""
+
+    covariance: np.ndarray  # over the noise's power, and without its diagonal
+    snapshots: float
 
 
 class Floor(NamedTuple):
     power: np.ndarray  # in each bin
+    shares: np.ndarray  # each channel's noise over their mean
     channels: float  # how many of equal noise would scatter as the real ones do
     error: float  # the relative standard error of ``power``
+    shared: Shared | None
 
 
-def noise_floor(spectrogram: Spectrogram) -> Floor:
+def noise_floor(spectrogram: Spectrogram, calm: np.ndarray) -> Floor:
     """A channel's noise is what the other channels cannot predict of it, 1 / (R⁻¹)ᵢᵢ.
 
     That needs no empty bins and assumes no shape. Under a source of SNR s it comes out
     (1 + N s) / (1 + (N - 1) s) times too large, which is solved for.
     """
-    elements, rows, bins = spectrogram.cells.shape
-    taken = spread(np.arange(rows), _ROWS)
+    elements, _, bins = spectrogram.cells.shape
+    taken = spread(np.flatnonzero(calm), _ROWS)
     wanted = max(_CELLS, _CELLS_PER_ELEMENT * elements) / len(taken)
     group = min(1 << int(np.ceil(np.log2(wanted))), bins // 2)
     cells = group * len(taken)  # of every second bin, which are nearly independent
@@ -41,13 +51,23 @@ def noise_floor(spectrogram: Spectrogram) -> Floor:
     noise = _without_source(own.mean(axis=1), total, elements)
     middles = (np.arange(len(r)) + 0.5) * 2 * group - 1
     noise = _running_median(noise)
-    noise *= _background(total / noise, cells * elements)
+    quiet, shared = _quiet(total / noise, cells * elements), None
+    background = max(float(np.median((total / noise)[quiet])), 1.0) if quiet.any() else 1.0
+    noise *= background
     shares = np.median(own / own.sum(axis=1, keepdims=True), axis=0)
     channels = float(shares.sum() ** 2 / (shares**2).sum())
+    if background > _LEAST_BACKGROUND:
+        common = (r[quiet] / noise[quiet, None, None]).mean(axis=0) * (1 - np.eye(elements))
+        signature = Signature(coherences(common + np.eye(elements)), cells * int(quiet.sum()))
+        if signature.coherent:
+            shared = Shared(common, snapshots=float(signature.snapshots))
+            channels /= 1 + 4 * float(signature.size) / elements
     return Floor(
         power=np.exp(np.interp(np.arange(bins), middles, np.log(noise))).astype(np.float32),
+        shares=shares / shares.mean(),
         channels=channels,
         error=0.7 / np.sqrt(cells * channels),
+        shared=shared,
     )
 
 
@@ -69,9 +89,10 @@ def _running_median(values: np.ndarray) -> np.ndarray:
     return np.sort(sliding_window_view(padded, 2 * reach + 1), axis=1)[:, reach]
 
 
-def _background(ratios: np.ndarray, cells: int) -> float:
-    """Noise from outside reaches all antennas, so it shows as a weak signal over the whole band."""
-    quiet = np.sort(ratios)[int(_BACKGROUND_SHARE * len(ratios))]
-    if quiet > _MOST_BACKGROUND:  # one signal fills the band
-        return 1.0
-    return max(float(np.median(ratios[ratios < quiet * (1.02 + 4 / np.sqrt(cells))])), 1.0)
+def _quiet(ratios: np.ndarray, cells: int) -> np.ndarray:
+    """The groups without a signal; none if one fills the band.
+
+    Noise from outside reaches all antennas, and so raises even these over the channels' own.
+    """
+    low = np.sort(ratios)[int(_BACKGROUND_SHARE * len(ratios))]
+    return (ratios < low * (1.02 + 4 / np.sqrt(cells))) & (low < _MOST_BACKGROUND)

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from .emission import Emission, overlap
+from .floor import Floor
 from .spectrogram import CELLS_PER_SNAPSHOT, LOBE_BINS, Spectrogram, spread
 
-_ENOUGH_CELLS, _LEAST_ROWS = 1 << 13, 48  # at an SNR of 1; then the array's own errors prevail
+_ENOUGH_CELLS, _LEAST_ROWS = 1 << 12, 32  # at an SNR of 1; then the array's own errors prevail
+_CAUTION = 0.75  # a band holds many signals, and noise should add an angle to none of them
 _SAME_DIRECTION = 0.9  # of the squared inner product; nearer, a leak is part of the signal
+_CLEAR, _FAINTEST, _ASTRAY = 2.0, 1e-5, 0.02
 
 
 class Gathered(NamedTuple):
@@ -22,7 +26,13 @@ class Gathered(NamedTuple):
 
 
 def gather(
-    spectrogram: Spectrogram, *, on: np.ndarray, bins: np.ndarray, level: float, slices: int
+    spectrogram: Spectrogram,
+    floor: Floor,
+    *,
+    on: np.ndarray,
+    bins: np.ndarray,
+    level: float,
+    slices: int,
 ) -> Gathered:
     """Of ascending ``bins``. A strong, wide signal needs only some of its rows."""
     wanted = _ENOUGH_CELLS / min(max(level, 1e-3), 1) ** 2
@@ -32,21 +42,26 @@ def gather(
         x = x[:, :, bins - bins[0]]
     borders = np.linspace(0, len(bins), min(slices, len(bins)) + 1).astype(int).tolist()
     places, covariances = [], []
-    for low, high in zip(borders, borders[1:], strict=False):
-        own = x[:, :, low:high].astype(complex).reshape(len(x), -1)
+    for low, high in itertools.pairwise(borders):
+        own = x[:, :, low:high].reshape(len(x), -1)
         covariances.append(own @ own.conj().T)
         places.append(bins[low:high].mean())
     cells = len(rows) * len(bins)
-    independent = len(rows) * max(len(bins) / CELLS_PER_SNAPSHOT, 1)
+    independent = _CAUTION * len(rows) * max(len(bins) / CELLS_PER_SNAPSHOT, 1)
+    r = np.array(covariances, complex) * (len(places) / cells)
+    if floor.shared:
+        r -= floor.shared.covariance * floor.power[bins].mean()
+        independent = 1 / (1 / independent + 1 / floor.shared.snapshots)
     return Gathered(
         places=np.array(places),
-        covariances=np.array(covariances) * (len(places) / cells),
+        covariances=r,
         snapshots=max(round(independent), min(cells, len(x))),
     )
 
 
 def gather_emission(
     spectrogram: Spectrogram,
+    floor: Floor,
     one: Emission,
     others: list[Emission],
     *,
@@ -60,15 +75,17 @@ def gather_emission(
     for other in others:
         if other is one:
             continue
-        touches = overlap(one.core, other.extent) > -LOBE_BINS and (one.on & other.on).any()
-        if other.splashed is not None and len(other.splashed):
-            splashes = other.splash(np.array(one.centre)) > 1e-3 * one.level
+        reach = LOBE_BINS + (3 * other.skirt if other.level > 10 * one.level else 0)
+        touches = overlap(one.core, other.extent) > -reach and (one.on & other.on).any()
+        if other.splashed is not None:
+            splashes = other.splash(one.centre) > 1e-3 * one.level
             on[other.splashed] &= not splashes
             touches = touches or (splashes and one.on[other.splashed].any())
         if touches:
             leaking.append(other)
     gathered = gather(
         spectrogram,
+        floor,
         on=on if 3 * on.sum() >= one.on.sum() else one.on,
         bins=bins[clean] if clean.sum() >= min(len(bins), LOBE_BINS) else bins,
         level=one.level,
@@ -82,17 +99,24 @@ def _without_leaks(gathered: Gathered, one: Emission, leaking: list[Emission]) -
 
     The most of a direction v that R holds above its noise τ is 1 / vᴴ (R - τ I)⁻¹ v (Capon, 1969).
     """
-    elements = len(one.r)
-    own, *leaks = np.linalg.eigh(np.array([each.r for each in (one, *leaking)]))[1][:, :, -1]
+    elements = len(one.waves)
     snapshots = gathered.snapshots / len(gathered.places)
     if elements < 3 or snapshots < 2 * elements:
         return gathered
+    own, *leaks = np.linalg.eigh(np.array([each.waves for each in (one, *leaking)]))[1][:, :, -1]
     r = gathered.covariances.copy()
     for leak in leaks:
-        if abs(np.vdot(own, leak)) ** 2 < _SAME_DIRECTION:
-            values, vectors = np.linalg.eigh(r)
-            noise = values[:, :1] * (1 - min(1 / np.sqrt(snapshots), 0.2))
-            shares = np.square(np.abs(leak.conj() @ vectors))
-            power = 1 / (shares / np.maximum(values - noise, 1e-12 * values[:, -1:])).sum(axis=1)
-            r -= power[:, None, None] * np.outer(leak, leak.conj())
+        if abs(np.vdot(own, leak)) ** 2 > _SAME_DIRECTION:
+            continue
+        values, vectors = np.linalg.eigh(r)
+        parts = leak @ vectors.conj()
+        # Where the leak is strong, the least error in v would hide it, so v is moved onto it.
+        in_noise = values < _CLEAR * values[:, :1] + _FAINTEST * values[:, -1:]
+        astray = (np.square(np.abs(parts)) * in_noise).sum(axis=1, keepdims=True)
+        parts = np.where(in_noise & (astray < _ASTRAY), 0, parts)
+        noise = values[:, :1] * (1 - min(1 / np.sqrt(snapshots), 0.2))
+        above = np.maximum(values - noise, 1e-12 * values[:, -1:])
+        power = 1 / (np.square(np.abs(parts)) / above).sum(axis=1)
+        v = vectors @ parts[:, :, None]
+        r -= power[:, None, None] * v * v.conj().swapaxes(1, 2)
     return gathered._replace(covariances=r)

@@ -3,79 +3,133 @@
 from __future__ import annotations
 
 import itertools
+import math
 
 import numpy as np
 
 from .emission import Emission, between, overlap
-from .signature import Signature, distance
-from .spectrogram import CELLS_PER_SNAPSHOT, Spectrogram, spread
+from .signature import Signature, distance, distance_from_paths
+from .spectrogram import CELLS_PER_SNAPSHOT, LOBE_BINS, Spectrogram, spread
 from .timing import widened
 
 _SAME, _CLOSE, _ALIKE = 0.003, 0.02, 0.1  # distances of signatures
 _FAINT = 2.0  # times the noise
+_SKIRT = 0.1  # of a signal's level: below it, a piece is no part of its band
 
 
-def adopt(piece: Emission, found: list[Emission], *, covered: np.ndarray, mean: np.ndarray) -> bool:
-    """Gives ``piece`` to the emission that it belongs to, if there is one.
+def joined(pieces: list[Emission], mean: np.ndarray) -> list[Emission]:
+    """Each piece goes to a stronger one that it belongs to. ``mean`` is the frame's mean level.
 
-    ``covered`` marks the bins of all emissions so far, and ``mean`` is the frame's mean level.
+    A side lobe may touch its signal only once those between them have joined it.
     """
-    if not found:
-        return False
-    signatures = Signature(
-        np.array([one.signature.coherences for one in found]),
-        np.array([one.signature.snapshots for one in found]),
-    )
-    for one, apart in zip(found, distance(piece.signature, signatures).tolist(), strict=True):
+    if len(pieces) < 2:
+        return pieces
+    covered = np.zeros(len(mean), bool)
+    for piece in pieces:
+        covered[piece.extent] = True
+    free = np.concatenate([[0], (~covered).cumsum()]).tolist()
+    coherences = np.array([piece.signature.coherences for piece in pieces])
+    snapshots = np.array([piece.signature.snapshots for piece in pieces])
+    distances = distance(
+        Signature(coherences[:, None], snapshots[:, None]), Signature(coherences, snapshots)
+    ).tolist()
+
+    def adopts(one: Emission, piece: Emission, apart: float) -> bool:
+        space = between(piece.extent, one.extent)
+        gap = max(free[space.stop] - free[space.start], 0)
+        lobed = one.skirt > one.width or piece.level < _FAINT
+        if gap <= (one.width if lobed else _null(piece)) and apart >= _SAME:
+            apart = min(apart, _echo_distance(piece, one))
         if _on_its_channel(piece, one, alike=apart < _ALIKE):
-            one.take(piece, its_time=piece.level > 1e-3 * one.level or apart >= _ALIKE)
+            one.take(piece, its_time=piece.level > 0.03 * one.level or apart >= _ALIKE)
             return True
-        if apart >= _ALIKE:
-            continue
-        if _is_click(piece, one):
+        if apart >= _ALIKE:  # a crumb between two signals has a mixture of their directions
+            return gap <= 1 and piece.width < LOBE_BINS and _is_click(piece, one)
+        if _is_click(piece, one) or _wraps_around(piece, one):
             return True
-        gap = int(np.count_nonzero(~covered[between(piece.extent, one.extent)]))
-        during = (piece.on & widened(one.on)).sum() > 0.7 * piece.on.sum()
-        if piece.level < 0.1 * one.level:
-            belongs = _is_side_lobe(piece, one, gap=gap, apart=apart)
-        else:
-            belongs = gap <= 1 and _is_other_half(piece, one, mean=mean, apart=apart)
-        if belongs and (during or piece.level < _FAINT):
+        if not _is_more_of(piece, one, mean=mean, gap=gap, apart=apart):
+            return False
+        if _during(one, piece):
             one.take(piece)
-            return True
-    return False
+        return True
+
+    left = sorted(range(len(pieces)), key=lambda place: -pieces[place].energy.sum())
+    while True:
+        kept: list[int] = []
+        for place in left:
+            if not any(adopts(pieces[one], pieces[place], distances[one][place]) for one in kept):
+                kept.append(place)
+        if len(kept) == len(left):
+            return [pieces[place] for place in kept]
+        left = kept
+
+
+def _null(lobe: Emission) -> float:
+    """The most bins that may be empty between a side lobe and its signal."""
+    return 1 + lobe.width / 8
+
+
+def _echo_distance(piece: Emission, one: Emission) -> float:
+    """A late echo mixes in differently at each frequency, but always from the same direction."""
+    if not (_during(piece, one) and one.single):
+        return math.inf
+    return distance_from_paths(piece.waves, of=one.waves)
+
+
+def _during(piece: Emission, one: Emission) -> bool:
+    return np.count_nonzero(piece.on & widened(one.on)) > 0.7 * np.count_nonzero(piece.on)
 
 
 def _on_its_channel(piece: Emission, one: Emission, *, alike: bool) -> bool:
     """The same band at other times: the same sender again, or another in turn."""
-    shared = overlap(piece.core, one.core)
-    own, other = (each.core.stop - each.core.start for each in (piece, one))
-    return shared > 0.6 * (own if alike else max(own, other))
+    own, other = piece.core.stop - piece.core.start, one.core.stop - one.core.start
+    return overlap(piece.core, one.core) > 0.6 * (own if alike else max(own, other))
 
 
 def _is_click(piece: Emission, one: Emission) -> bool:
     """What a far stronger signal spreads at single moments, as it switches."""
-    brief = not (piece.on[:-2] & piece.on[1:-1] & piece.on[2:]).any()
-    during = not (piece.on & ~widened(widened(one.on))).any()
-    return brief and during and piece.level < 0.05 * one.level
+    if piece.level > 0.05 * one.level or (piece.on[:-2] & piece.on[1:-1] & piece.on[2:]).any():
+        return False
+    return not (piece.on & ~widened(widened(one.on))).any()
 
 
-def _is_side_lobe(piece: Emission, one: Emission, *, gap: int, apart: float) -> bool:
-    skirt = (one.extent.stop - one.extent.start - one.width) / 2
-    if piece.level < _FAINT:
-        return gap <= max(skirt, one.width) + 3
-    lobed = skirt > one.width or piece.level > 0.01 * one.level
-    return (apart < _SAME and gap <= min(skirt, one.width / 2) + 1) or (
-        apart < _CLOSE and lobed and gap <= 1
-    )
+def _wraps_around(piece: Emission, one: Emission) -> bool:
+    """What leaves the band at one end comes back at the other."""
+    ends = 0, len(one.energy)
+    return ends in ((piece.extent.start, one.extent.stop), (one.extent.start, piece.extent.stop))
 
 
-def _is_other_half(piece: Emission, one: Emission, *, mean: np.ndarray, apart: float) -> bool:
-    """The second tone of FSK, or what lies beyond a fade or beyond another signal on top."""
-    if piece.on.sum() < 0.7 * one.on.sum():
+def _is_more_of(
+    piece: Emission, one: Emission, *, mean: np.ndarray, gap: int, apart: float
+) -> bool:
+    """For a piece of a like direction, which has ``gap`` empty bins between it and ``one``."""
+    if piece.level < _FAINT:  # a last side lobe, or a signal that comes and goes in the noise
+        return gap <= max(one.skirt, one.width) + 3
+    if not _during(piece, one):
+        return False
+    if piece.level < _SKIRT * one.level:
+        return _is_side_lobe(piece, one, gap=gap, apart=apart)
+    # The second tone of FSK, or what lies beyond a fade or beyond another signal on top.
+    if gap > 1 or not _during(one, piece):
         return False
     valley = mean[between(piece.core, one.core)].min(initial=np.inf) - 1
     return apart < _SAME or valley > min(piece.level, one.level) * piece.on.mean() / 20
+
+
+def _is_side_lobe(piece: Emission, one: Emission, *, gap: int, apart: float) -> bool:
+    """Unfiltered symbols have the highest ones, which fall with the square of the distance."""
+    away = max(abs(piece.centre - one.centre), 1)
+    if piece.level > 10 * one.level * (one.width / (math.pi * away)) ** 2:
+        return False
+    if gap <= 1 and piece.width < LOBE_BINS and away < one.width / 2 + 3 * LOBE_BINS:
+        return True  # the window's
+    if one.on.mean() < 0.5 and _during(one, piece) and apart < _CLOSE:
+        return True  # two senders in one direction would not also switch together
+    if one.skirt > one.width and one.splashed is None:
+        return gap <= max(one.width / 2, 1)
+    if piece.level > 0.01 * one.level:
+        return apart < _CLOSE and gap <= _null(piece)
+    return apart < _SAME and gap <= 1 and piece.width > one.width / 3
 
 
 def share_overlaps(found: list[Emission]) -> list[Emission]:
@@ -84,15 +138,16 @@ def share_overlaps(found: list[Emission]) -> list[Emission]:
     for low, middle, high in zip(ordered, ordered[1:], ordered[2:], strict=False):
         if low in mixtures or min(overlap(middle.core, one.core) for one in (low, high)) < -3:
             continue
+        if _echo_distance(low, high) < _ALIKE:
+            continue
         sides = np.array([one.signature.coherences for one in (low, high)]).view(float).T
         shares = np.linalg.lstsq(sides, middle.signature.coherences.view(float), rcond=None)[0]
         mixed = Signature((sides @ shares).view(complex), middle.signature.snapshots)
-        if shares.min() > 0.02 and distance(mixed, middle.signature) < _CLOSE:
+        apart = distance(low.signature, high.signature)
+        if shares.min() > 0.02 and apart >= _ALIKE and distance(mixed, middle.signature) < _CLOSE:
             mixtures.append(middle)
-            energy = middle.energy
             for one, share in zip((low, high), shares / shares.sum(), strict=True):
-                middle.energy = share * energy
-                one.take(middle)
+                one.take(middle, share=share)
     return [one for one in found if one not in mixtures]
 
 

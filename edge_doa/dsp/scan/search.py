@@ -9,27 +9,28 @@ import numpy as np
 from .emission import Emission
 from .extent import between_valleys, of_one_direction, stretch
 from .floor import Floor
-from .kinship import adopt, share_overlaps
-from .signature import Signature, coherences
+from .kinship import joined, share_overlaps
+from .signature import coherences
 from .spectrogram import CELLS_PER_SNAPSHOT, LOBE_BINS, Spectrogram, smoothed, spread
 from .timing import rows_on, switching, widened
+from .upsets import Upsets
 
 LEAST_SNR = 0.25  # in a signal's own band
 _SEED, _EDGE = 6.0, 3.5  # standard deviations; noise passes the first in one cell of 10⁹
 _SHORTER = 8  # each look at the frame takes stretches of time that are so many times shorter
-_MOST_PIECES = 400
+_MOST_PIECES, _MOST_FLASHES, _MOST_SPLASHED_ROWS = 400, 8, 5
 _SIGNATURE_ROWS, _SIGNATURE_CELLS = 24, 1024
 
 
 class Search:
     """``levels`` is the power in units of the noise. What has been found is set to 1."""
 
-    def __init__(self, spectrogram: Spectrogram, floor: Floor) -> None:
-        self._spectrogram, self._floor = spectrogram, floor
+    def __init__(self, spectrogram: Spectrogram, floor: Floor, upsets: Upsets) -> None:
+        self._spectrogram, self._floor, self._upsets = spectrogram, floor, upsets
         self._levels = spectrogram.power * (1 / floor.power)
+        self._levels[~upsets.calm] = 1
         self._rows, self._bins = self._levels.shape
-        self._mean = self._over(np.ones(self._rows, bool))
-        self._covered = np.zeros(self._bins, bool)
+        self._mean = self._over(upsets.calm)
         self._found: list[Emission] = []
         self._pieces = 0
 
@@ -39,12 +40,43 @@ class Search:
         return self._pieces >= _MOST_PIECES
 
     def run(self) -> list[Emission]:
-        length = self._rows
-        while True:
-            self._look(length)
-            if length == 1:
-                return share_overlaps(self._found)
+        length = self._rows * _SHORTER
+        while length > 1:
             length = max(length // _SHORTER, 1)
+            self._look(length)
+        found = joined(share_overlaps(self._found), self._mean)
+        flashes = self._flashes(found)
+        return joined(found + flashes, self._mean) if flashes else found
+
+    def _flashes(self, found: list[Emission]) -> list[Emission]:
+        """What makes whole rows loud, where that is no burst's switching."""
+        switched = np.zeros(self._rows, bool)
+        for one in found:
+            if one.splashed is not None:
+                switched[one.splashed] = True
+        loud = self._upsets.loud
+        stretches = np.flatnonzero(np.diff(loud, prepend=False, append=False)).reshape(-1, 2)
+        flashes, whole = [], slice(0, self._bins)
+        for start, stop in spread(stretches, _MOST_FLASHES).tolist():
+            if stop - start < _MOST_SPLASHED_ROWS and switched[start:stop].any():
+                continue
+            on = np.zeros(self._rows, bool)
+            on[start:stop] = True
+            excess = self._spectrogram.power[start:stop].mean(axis=0) / self._floor.power - 1
+            for one in found:
+                if (one.on & widened(on)).any() and one.on.sum() > stop - start:
+                    excess[one.extent] = 0
+            sampled = spread(np.arange(start, stop), _SIGNATURE_ROWS // 3)
+            flash = Emission.of_bins(
+                self._spectrogram.covariances(sampled, whole),
+                sampled_rows=len(sampled),
+                on=on,
+                energy=excess.astype(float) * (stop - start),
+                extent=whole,
+            )
+            if flash.signature.coherent and flash.level > LEAST_SNR:
+                flashes.append(flash)
+        return flashes
 
     def _over(self, on: np.ndarray) -> np.ndarray:
         return (on / on.sum()).astype(np.float32) @ self._levels
@@ -66,17 +98,23 @@ class Search:
 
     def _look(self, length: int) -> None:
         """Follow whatever stands out in some stretch of ``length`` rows."""
-        threshold = max(self._threshold(length, _SEED), 1 + LEAST_SNR)
+        threshold = np.full(self._bins, max(self._threshold(length, _SEED), 1 + LEAST_SNR))
         pooled = self._pooled(length, slice(None))
         peaks = pooled.max(axis=0)
-        while peaks.max() > threshold and not self.exhausted:
+        if (
+            len(pooled) > 1
+        ):  # what is too weak to be found as a whole still scatters more than noise
+            others = (np.ones(len(pooled), np.float32) @ pooled - peaks) / (len(pooled) - 1)
+            threshold *= np.maximum(2 * smoothed(others, 4 * LOBE_BINS + 1) - 1, 1)
+        peaks /= threshold
+        while peaks.max() > 1 and not self.exhausted:
             self._pieces += 1
             peak = int(peaks.argmax())
             block = int(pooled[:, peak].argmax())
             start = min(block * length, self._rows - length)
             changed = self._follow(pooled[block] - 1, peak, slice(start, start + length))
             pooled[:, changed] = self._pooled(length, changed)
-            peaks[changed] = pooled[:, changed].max(axis=0)
+            peaks[changed] = pooled[:, changed].max(axis=0) / threshold[changed]
 
     def _follow(self, excess: np.ndarray, peak: int, seen: slice) -> slice:
         """From a seed to an emission. It returns the bins whose levels have changed."""
@@ -84,34 +122,31 @@ class Search:
         on = self._when(near)
         if not on[seen].any():  # something stronger has these bins at another time
             on = np.zeros(self._rows, bool)
-            on[seen] = True
+            on[seen] = self._upsets.calm[seen]
         spectrum = self._over(on)
         extent, r = self._where(spectrum, on, near)
         energy = np.zeros(self._bins)
         energy[extent] = (spectrum[extent] - 1) * on.sum()
-        inner = extent.stop - extent.start
-        rows = len(self._sampled(on, inner))
-        # Its strong bins count most, and its skirts, where neighbours leak in, hardly at all.
-        weights = np.maximum(energy[extent], 1e-9)
-        snapshots = rows * max(weights.sum() ** 2 / (weights**2).sum() / CELLS_PER_SNAPSHOT, 1)
-        r = np.tensordot(weights / weights.sum(), r, 1)
-        piece = Emission(on, energy, extent, r, Signature(coherences(r), snapshots))
-        self._levels[np.flatnonzero(widened(on)), extent] = 1
+        sampled_rows = len(self._sampled(on, extent.stop - extent.start))
+        piece = Emission.of_bins(r, sampled_rows=sampled_rows, on=on, energy=energy, extent=extent)
+        steady = bool((on == self._upsets.calm).all())
+        self._levels[slice(None) if steady else widened(on), extent] = 1
         if not extent.start <= peak < extent.stop:
             extent = slice(min(extent.start, near.start), max(extent.stop, near.stop))
         elif self._levels[seen, peak].mean() - 1 > 0.9 * excess[peak]:
             self._levels[seen, peak] = 1
         if not piece.signature.coherent:
             return extent
-        if not adopt(piece, self._found, covered=self._covered, mean=self._mean):
-            self._found.append(piece)
-        self._covered[piece.extent] = True
-        return slice(None) if self._clear_splash(piece) else extent
+        self._found.append(piece)
+        return extent if steady or not self._clear_splash(piece) else slice(None)
 
     def _when(self, bins: slice) -> np.ndarray:
         count = bins.stop - bins.start
         cells = self._floor.channels * max(count / CELLS_PER_SNAPSHOT, 1)
-        return rows_on(self._levels[:, bins].mean(axis=1) - 1, 1 / math.sqrt(cells))
+        levels = self._levels[:, bins] @ np.full(count, 1 / count, np.float32)
+        calm, on = self._upsets.calm, np.zeros(self._rows, bool)
+        on[calm] = rows_on(levels[calm] - 1, 1 / math.sqrt(cells))
+        return on
 
     def _sampled(self, on: np.ndarray, bins: int) -> np.ndarray:
         return spread(np.flatnonzero(on), max(_SIGNATURE_ROWS, _SIGNATURE_CELLS // bins))
@@ -127,7 +162,7 @@ class Search:
         run = _within(run, between_valleys(level[run], peak - run.start, 3 + 30 / cells))
         sampled = self._sampled(on, run.stop - run.start)
         r = self._spectrogram.covariances(sampled, run)
-        # With few rows a bin's coherences are too near 1, so they take the run's smoothed level.
+        # In few rows, a bin of noise looks like a wave.
         own = of_one_direction(
             coherences(r if len(sampled) > 8 else _smoothed_bins(r)),
             peak - run.start,
@@ -138,20 +173,21 @@ class Search:
 
     def _clear_splash(self, piece: Emission) -> bool:
         """A burst that starts or stops abruptly spreads over the band in that row."""
-        if piece.level < 30 or piece.on.all():
+        if piece.level < 30:
             return False
-        rows = np.flatnonzero(switching(piece.on))
-        splash = piece.splash(np.arange(self._bins))
-        beside = np.abs(np.arange(self._bins) - piece.centre) - piece.width / 2
-        beside = np.flatnonzero((beside > 2 * LOBE_BINS) & (beside < 6 * LOBE_BINS))
+        rows, bins = np.flatnonzero(switching(piece.on)), np.arange(self._bins)
+        splash, outside = piece.splash(bins), np.abs(bins - piece.centre) - piece.width / 2
+        beside = np.flatnonzero((outside > 2 * LOBE_BINS) & (outside < 6 * LOBE_BINS))
         if len(beside) < 2:
             return False
         power = self._spectrogram.power[rows[:, None], beside] / self._floor.power[beside]
         rows = rows[np.sort(power, axis=1)[:, len(beside) // 4] > 2]
+        if not len(rows):
+            return False
         levels = self._levels[rows]
         levels[(splash > 0.3) & (levels < 4 + 2 * splash)] = 1
         self._levels[rows], piece.splashed = levels, rows
-        return len(rows) > 0
+        return True
 
 
 def _within(outer: slice, inner: slice) -> slice:

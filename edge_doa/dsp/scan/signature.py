@@ -2,50 +2,53 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 _SURE = 5.0  # times the distance that noise gives on average
+_FAINTEST_PATH = 0.002  # of the strongest path's power
 
 
-class Signature(NamedTuple):
-    """The coherences Rᵢⱼ / √(Rᵢᵢ Rⱼⱼ) above the diagonal, where noise adds nothing.
+@dataclass
+class Signature:
+    """The entries of R above its diagonal, where noise adds nothing, over the mean power.
 
     Both fields may have leading dimensions.
     """
 
     coherences: np.ndarray  # (..., pairs)
     snapshots: np.ndarray | float
+    size: np.ndarray = field(init=False)
+    scatter: np.ndarray = field(init=False)  # the distance from the truth that noise gives
 
-    @property
-    def size(self) -> np.ndarray:
-        return np.square(np.abs(self.coherences)).sum(axis=-1) + 1e-12
-
-    @property
-    def scatter(self) -> np.ndarray:
-        """The distance from the truth that noise gives on average."""
-        return np.maximum(self.coherences.shape[-1] / self.size - 1, 0) / self.snapshots
+    def __post_init__(self) -> None:
+        self.size = _inner(self.coherences, self.coherences) + 1e-12
+        self.scatter = np.maximum(self.coherences.shape[-1] / self.size - 1, 0) / self.snapshots
 
     @property
     def coherent(self) -> bool:
         """Whether it is one wave on all channels, and no spur or noise of single ones."""
         pairs = self.coherences.shape[-1]
-        chance = (pairs + 5 * np.sqrt(pairs) + 3) / self.snapshots
-        return bool(self.size > np.clip(chance, 0.004 * pairs, 0.5 * pairs))
+        chance = (pairs + 5 * pairs**0.5 + 3) / float(self.snapshots)
+        return bool(self.size > min(max(chance, 0.004 * pairs), 0.5 * pairs))
+
+
+def _inner(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.einsum("...i,...i->...", one.view(float), other.view(float))
 
 
 @lru_cache(maxsize=4)
-def _pairs(elements: int) -> tuple[np.ndarray, ...]:
-    return np.triu_indices(elements, 1)
+def _above_diagonal(elements: int) -> np.ndarray:
+    return np.flatnonzero(np.triu(np.ones((elements, elements)), 1))
 
 
 def coherences(r: np.ndarray) -> np.ndarray:
     """``(..., N, N)`` to ``(..., pairs)``."""
-    first, second = _pairs(r.shape[-1])
-    levels = np.sqrt(r.diagonal(axis1=-2, axis2=-1).real + 1e-30)
-    return r[..., first, second] / (levels[..., first] * levels[..., second])
+    elements = r.shape[-1]
+    power = np.einsum("...ii->...", r).real[..., None] / elements + 1e-30
+    return r.reshape(*r.shape[:-2], -1).take(_above_diagonal(elements), axis=-1) * (1 / power)
 
 
 def distance(one: Signature, other: Signature) -> np.ndarray:
@@ -53,6 +56,34 @@ def distance(one: Signature, other: Signature) -> np.ndarray:
 
     On a circle of five with a radius of 0.3 wavelengths, 2° give 0.005 and 9° give 0.1.
     """
-    product = (one.coherences * other.coherences.conj()).real.sum(axis=-1)
-    apart = 2 - 2 * product / np.sqrt(one.size * other.size)
+    apart = 2 - 2 * _inner(one.coherences, other.coherences) / np.sqrt(one.size * other.size)
     return apart - _SURE * (one.scatter + other.scatter)
+
+
+def strongest_waves(r: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted sum of each bin's R² / tr R², from ``(bins, N, N)``.
+
+    Squaring leaves little of a bin but its strongest wave. So a late echo, which mixes into that
+    wave differently in each bin, raises the rank of the sum, and a weaker signal hardly does.
+    """
+    flat = r.reshape(len(r), -1)
+    scaled = r * np.sqrt(weights / (_inner(flat, flat) + 1e-60))[:, None, None]
+    stacked = scaled.reshape(-1, r.shape[-1])
+    return stacked.conj().T @ stacked
+
+
+def distance_from_paths(waves: np.ndarray, of: np.ndarray) -> float:
+    """As ``distance``, but from the nearest mixture of the paths that ``of`` shows.
+
+    Both come from ``strongest_waves``. With a single path it is infinite: signatures judge that.
+    """
+    values, vectors = np.linalg.eigh(of)
+    elements = len(values)
+    paths = min(int((values > max(_FAINTEST_PATH * values[-1], 5 * values[0])).sum()), elements - 2)
+    if paths < 2:
+        return np.inf
+    rest, noise = vectors[:, :-paths], np.linalg.eigvalsh(waves)[0]
+    outside = np.einsum("ik,ij,jk->", rest.conj(), waves, rest).real - 2 * noise * (
+        elements - paths
+    )
+    return float(2.5 * outside / (waves.trace().real - noise * elements))

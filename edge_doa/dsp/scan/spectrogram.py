@@ -11,7 +11,7 @@ _KAISER_BETA = 9.0  # side lobes 66 dB down
 LOBE_BINS = 3  # from the window's peak to its first null
 CELLS_PER_SNAPSHOT = 2.4  # neighbouring bins are alike, so this many are worth one independent
 WINDOW_WIDTH_BINS = 2.5  # what ``Emission.width`` would give for a pure tone
-_CHUNK_SAMPLES = 1 << 16  # over all channels, so that a piece stays in the cache
+_CHUNK_ROWS = 16  # they stay in the cache, and numpy transforms several at once
 _SINGLE_FFT = np.lib.NumpyVersion(np.__version__) >= "2.0.0"  # which also brought ``out``
 
 
@@ -47,7 +47,7 @@ class Transform:
     """Keeps its memory, so a spectrogram holds only until the next one is made."""
 
     def __init__(self) -> None:
-        self._cells = np.empty((0, 0, 0), np.complex64)
+        self._cells: np.ndarray = np.empty((0, 0, 0), np.complex64)
 
     def __call__(
         self,
@@ -68,9 +68,8 @@ class Transform:
         if delays is not None:
             cycles = np.arange(bins) / bins - 0.5
             turns = np.exp(2j * np.pi * delays[:, None, None] * cycles).astype(np.complex64)
-        step = max(_CHUNK_SAMPLES // (elements * bins), 1)
-        for start in range(0, rows, step):
-            end = min(start + step, rows)
+        for start in range(0, rows, _CHUNK_ROWS):
+            end = min(start + _CHUNK_ROWS, rows)
             piece, out = x[:, start * bins : end * bins], cells[:, start:end]
             np.multiply(piece.reshape(out.shape), window, out=out, casting="same_kind")
             if conjugate:
@@ -99,11 +98,15 @@ def _mean_power(cells: np.ndarray, out: np.ndarray) -> None:
 
 def remove_tone(spectrogram: Spectrogram, place: float) -> None:
     """Takes a steady tone at the fractional bin ``place`` out of each channel: its DC offset."""
-    _, rows, bins = spectrogram.cells.shape
+    rows = len(spectrogram.power)
     near = slice(max(round(place) - 2 * LOBE_BINS, 0), max(round(place) + 2 * LOBE_BINS + 1, 0))
     cells = spectrogram.cells[:, :, near]
     turning = np.exp(2j * np.pi * place * np.arange(rows)).astype(np.complex64)
-    cells -= (turning.conj() @ cells / rows)[:, None] * turning[:, None]
+    still = cells * turning.conj()[:, None]
+    # A burst over the same bins would otherwise leave its own mean behind in the other rows.
+    scatter = np.square(np.abs(still - still.mean(axis=1, keepdims=True))).sum(axis=(0, 2))
+    weights = 1 / (scatter + np.median(scatter) + 1e-30)
+    cells -= (weights / weights.sum() @ still)[:, None] * turning[:, None]
     _mean_power(cells, spectrogram.power[:, near])
 
 
@@ -120,7 +123,7 @@ def smoothed(values: np.ndarray, width: int) -> np.ndarray:
 
 
 def spread(rows: np.ndarray, most: int) -> np.ndarray:
-    """At most ``most`` of these, from all over. The steps are uneven, to miss no periodic signal."""
+    """At most ``most`` of these, in uneven steps that miss no periodic signal."""
     if len(rows) <= most:
         return rows
     steps = np.arange(most)
