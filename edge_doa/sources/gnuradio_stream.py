@@ -201,11 +201,12 @@ class Stream:
             self._options.counters.lost += len(others)
             self._held = others[-1:]
             notice(f"no two messages from {self._name} follow each other; {_ONE_READER}")
-        elif not (others or header.offset or len(samples) % self._snapshot_size):
-            if not any(retune.offset for retune in header.retunes):
-                self._held = []
-                self._tuning = {retune.name: retune.hertz for retune in header.retunes}
-                yield from self._blocks(samples, time_s)
+            return
+        at_start = not (header.offset or any(retune.offset for retune in header.retunes))
+        if at_start and not others and len(samples) % self._snapshot_size == 0:
+            self._held = []
+            self._tuning = {retune.name: retune.hertz for retune in header.retunes}
+            yield from self._blocks(samples, time_s)
 
     def _placed(self, message: _Message, header: Header) -> Iterator[Block]:
         """A message with a header, cut wherever a tag retunes."""
