@@ -13,8 +13,8 @@ from ..inference.manifest import METHODS
 from ..inference.model import PRECISIONS
 from ..loop.settings import Frequencies
 from ..network.backends import BACKENDS
+from ..sources.addresses import gpsd_address
 from ..sources.entry import Option
-from ..sources.gpsd import parse_address
 from ..sources.registry import live_forms, live_options
 from ..units import SUFFIXES, parse_quantity, split_quantity
 
@@ -105,11 +105,11 @@ def _named_source(ctx: click.Context, param: click.Parameter, names: Any) -> tup
     return tuple(names)
 
 
-def _gpsd_address(ctx: click.Context, param: click.Parameter, text: str | None) -> str | None:
+def _named_gpsd(ctx: click.Context, param: click.Parameter, text: str | None) -> str | None:
     """A settings file may say ``gps = true``."""
     text = {"true": "localhost", "false": None}.get(str(text).lower(), text)
     if text is not None:
-        parse_address(text)
+        gpsd_address(text)
     return text
 
 
@@ -262,7 +262,7 @@ reporting = together(
         "--gps",
         is_flag=False,
         flag_value="localhost",
-        callback=_gpsd_address,
+        callback=_named_gpsd,
         metavar="[HOST[:PORT]]",
         help="Take the position and the course from gpsd.",
     ),

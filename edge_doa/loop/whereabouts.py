@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import time
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..errors import notice
 from ..formats.block import Block
-from ..sources.gpsd import Gpsd
 from ..sources.gpsd_reports import Fix, Outage
 from .reckoning import distance_m, reckon, turn_deg
 from .settings import Settings
+
+if TYPE_CHECKING:
+    from ..sources.gpsd import Gpsd
 
 FIRST_FIX_S = 3.0  # the longest wait for gpsd, before the source is opened
 _WRONG_CLOCK_S = 5.0
@@ -39,7 +41,9 @@ class Whereabouts:
         self._outage: set[str] = set()  # the causes told since the last position
         self._common: Pose | None = None
         if settings.gps is not None:
-            self._gpsd = Gpsd(settings.gps)
+            from ..sources import gpsd
+
+            self._gpsd = gpsd.Gpsd(settings.gps)
             if not settings.live and settings.source != ("-",):
                 notice(
                     "--gps tells where the receiver is now, not where the file was recorded; "

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import re
 import socket
 import threading
 import time
 from collections import deque
 from collections.abc import Iterator
-from urllib.parse import urlsplit
 
-from ..errors import InputError
 from ..formats.block import IDLE_S
+from .addresses import gpsd_address
 from .gpsd_reports import Fix, Outage, Reports
 
-PORT = 2947
 LONGEST_LINE = 1 << 16  # gpsd's own have about 10 kB at most
 _KEPT = 256  # fixes, for frames that have waited in the queue
 _CONNECT_S, _RETRY_S = 3.0, 0.5
@@ -24,28 +21,11 @@ _BREATH_S = 0.01  # between reads, so that a flood of lines cannot starve the lo
 _WATCH = b'?WATCH={"enable":true,"json":true,"nmea":true};\n'
 
 
-def parse_address(text: str) -> tuple[str, int]:
-    bare_ipv6 = text.count(":") > 1 and "[" not in text and "/" not in text
-    place = f"[{text}]" if bare_ipv6 else text
-    try:
-        parts = urlsplit(f"//{place}")
-        host, port = parts.hostname or "", parts.port
-        host.encode("idna")
-        plain = parts.netloc == place and "@" not in place and re.fullmatch(r"[\w.:%-]+", host)
-        if plain and port != 0 and not host.isdecimal():
-            return host, port or PORT
-    except ValueError:
-        pass
-    raise InputError(
-        f"{text!r} is no address of a gpsd; give --gps alone, or with HOST or HOST:PORT"
-    )
-
-
 class Gpsd:
     """Connects again for as long as it is open. Only ``wait`` and ``close`` ever block."""
 
     def __init__(self, address: str) -> None:
-        self._address, self.name = parse_address(address), f"gpsd at {address}"
+        self._address, self.name = gpsd_address(address), f"gpsd at {address}"
         self._events: deque[Fix | Outage] = deque(maxlen=_KEPT)
         self._lock = threading.Lock()
         self._heard, self._closing = threading.Event(), threading.Event()

@@ -88,11 +88,15 @@ class Reports:
         self._device: object = None  # of several receivers, the one that is followed
         self._last: Fix | None = None
         self._void = False  # the receiver's latest sentence says that it has no fix
+        self._ever_valid = False  # so a void sentence is news, and no habit of gpsd's driver
+        self._several = False  # receivers, whose sentences cannot be told apart
 
     def read(self, line: bytes, *, arrived_s: float, date_s: float) -> Fix | Outage | None:
         """``arrived_s`` is by time.monotonic, and ``date_s`` by time.time."""
         if verdict := _VERDICT.match(line):
             self._void = (verdict[1] or verdict[2]) in b"V0"
+            self._ever_valid = self._ever_valid or not self._void
+            return self._lose(arrived_s) if self._said_lost else None
         if not line.startswith(b"{"):
             return None
         try:
@@ -102,11 +106,24 @@ class Reports:
         kind, cause = report.get("class"), None
         if kind == "TPV":
             return self._fix(report, arrived_s, date_s)
-        if kind == "DEVICES" and report.get("devices") == []:
-            cause = NO_RECEIVER
-        elif kind == "DEVICE" and report.get("activated") == 0:
-            cause = UNPLUGGED if report.get("path") == self._device else None
-        return Outage(moment_s=arrived_s, cause=cause) if cause else None
+        if kind == "DEVICES" and isinstance(devices := report.get("devices"), list):
+            self._several, cause = len(devices) > 1, None if devices else NO_RECEIVER
+        elif kind == "DEVICE":
+            followed = report.get("path") == self._device
+            if report.get("activated") == 0:
+                cause = UNPLUGGED if followed else None
+            elif self._last and not followed:
+                self._several = True
+        return self._lose(arrived_s, cause) if cause else None
+
+    @property
+    def _said_lost(self) -> bool:
+        """gpsd itself may tell of that a second later, or never."""
+        return self._void and self._ever_valid and not self._several
+
+    def _lose(self, moment_s: float, cause: str = NO_FIX) -> Outage:
+        self._last = None
+        return Outage(moment_s=moment_s, cause=cause)
 
     def _fix(self, report: dict[str, Any], arrived_s: float, date_s: float) -> Fix | Outage | None:
         last, device = self._last, report.get("device")
@@ -114,10 +131,9 @@ class Reports:
             return None
         speed_m_s = _number(report, "speed", 0, _FASTEST_M_S)
         # gpsd 3.22 makes a 3D fix, with no speed, of the place that a receiver repeats as void.
-        void = self._void and speed_m_s is None
+        void = self._said_lost or (self._void and speed_m_s is None)
         if report.get("mode") not in (2, 3) or report.get("status") == _DEAD_RECKONING or void:
-            self._last = None
-            return Outage(moment_s=arrived_s, cause=NO_FIX)
+            return self._lose(arrived_s)
         latitude, longitude = _number(report, "lat", -90, 90), _number(report, "lon", -180, 180)
         if latitude is None or longitude is None:
             return None
@@ -135,9 +151,7 @@ class Reports:
             error_s = date_s - stated_s
             moment_s = self._clock.moment_s(stated_s, arrived_s, error_s=error_s)
             if moment_s is None:
-                self._last = None
-                old = self._clock.started
-                return Outage(moment_s=arrived_s, cause=OLD_REPORTS) if old else None
+                return self._lose(arrived_s, OLD_REPORTS) if self._clock.started else None
             fix = replace(fix, moment_s=moment_s, stated_s=stated_s, clock_error_s=error_s)
             if last and last.stated_s is not None and stated_s <= last.stated_s:
                 if stated_s < last.stated_s or fix.speed_m_s is None:

@@ -2,30 +2,21 @@
 
 from __future__ import annotations
 
-import os
 import re
 import socket
 from types import ModuleType
 from typing import NamedTuple
-from urllib.parse import urlsplit
 
-from ..errors import DeviceError, InputError
+from ..errors import DeviceError
+from .addresses import Address
 
 MOST_MESSAGE_BYTES = 64 << 20
 _QUEUED_MESSAGES = 8  # on our side; the sender has a queue of its own
 _ANSWER_S = 3.0
-_LONGEST_PATH = 107  # of a Unix socket
 _COUNTERPARTS = {"PUB": "SUB", "XPUB": "SUB", "PUSH": "PULL", "REP": "REQ"}
 # ZMTP 3.0 (rfc.zeromq.org/spec/23): the signature, the version, and no security.
 _GREETING = (b"\xff" + bytes(8) + b"\x7f\x03\x00NULL").ljust(64, b"\0")
 _NEVER_MS = 1 << 29
-
-
-class Address(NamedTuple):
-    """A host and its port, or else the path of an ``ipc://`` socket."""
-
-    place: str
-    port: int | None = None
 
 
 class Sender(NamedTuple):
@@ -40,27 +31,6 @@ class Sender(NamedTuple):
 
 class Oversized(DeviceError):
     """ZeroMQ has hung up on the sender, which goes on running."""
-
-
-def parse_address(text: str) -> Address:
-    """Also takes the ``tcp://*:5555`` that a sink binds to, as this machine."""
-    scheme, _, rest = text.rpartition("://")
-    if scheme.lower() == "ipc" and 0 < len(os.fsencode(rest)) <= _LONGEST_PATH:
-        if not hasattr(socket, "AF_UNIX"):
-            raise InputError("this system has no ipc:// sockets; use tcp://127.0.0.1:PORT")
-        return Address(rest)
-    try:
-        parts = urlsplit(f"//{rest}")
-        host, port = parts.hostname or "", parts.port
-        host.encode("idna")
-        plain = parts.netloc == rest.rstrip("/") and re.fullmatch(r"\*|[\w.:%-]+", host)
-        if scheme.lower() in ("", "tcp") and plain and port and "@" not in rest:
-            return Address("127.0.0.1" if host in ("*", "0.0.0.0") else host, port)
-    except ValueError:
-        pass
-    raise InputError(
-        f"zmq:{text} is no address; write zmq:tcp://HOST:PORT, zmq:HOST:PORT or zmq:ipc://PATH"
-    )
 
 
 def find_sender(address: Address) -> Sender:

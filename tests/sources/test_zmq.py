@@ -22,7 +22,7 @@ from edge_doa.errors import EdgeDoaWarning, InputError
 from edge_doa.files import read_toml
 from edge_doa.formats.encodings import Encoding
 from edge_doa.formats.options import ReadOptions
-from edge_doa.sources import zeromq, zeromq_link
+from edge_doa.sources import zeromq, zeromq_link, zeromq_receiver
 from edge_doa.sources.gnuradio_stream import Stream
 from edge_doa.sources.gnuradio_tags import read_header
 
@@ -359,7 +359,7 @@ def test_all_that_a_finished_flowgraph_sent_is_read():
 
 
 def test_a_stall_is_told_and_ends_the_frame(monkeypatch, recwarn):
-    monkeypatch.setattr(zeromq, "STALL_S", 0.3)
+    monkeypatch.setattr(zeromq_receiver, "STALL_S", 0.3)
     go_on = threading.Event()
 
     def messages():
@@ -388,7 +388,7 @@ def test_an_oversized_message_is_left_out_unless_all_are(monkeypatch, recwarn):
 
 @pytest.mark.parametrize(("kind", "words"), [("PUB", "left out"), ("PUSH", "are late")])
 def test_a_slow_reader_is_told_and_keeps_the_channels_in_place(kind, words, monkeypatch, recwarn):
-    monkeypatch.setattr(zeromq, "BEHIND_S", 0.2)
+    monkeypatch.setattr(zeromq_receiver, "BEHIND_S", 0.2)
 
     def slowly(found):
         time.sleep(0.02)
@@ -396,6 +396,6 @@ def test_a_slow_reader_is_told_and_keeps_the_channels_in_place(kind, words, monk
 
     with sink(kind, cut(RAGGED, item=8)) as source, reading(source) as blocks:
         found = read_until(blocks, slowly)
-        monkeypatch.setattr(zeromq, "BEHIND_S", 60)
+        monkeypatch.setattr(zeromq_receiver, "BEHIND_S", 60)
         found += read_until(blocks, lambda later: len(later) > 10)
     assert told(recwarn, "lower the sample rate") and in_place(found)

@@ -1,0 +1,418 @@
+"""``--gps``: against the real gpsd fed with a track, and on the reports that it may send."""
+
+import functools
+import json
+import math
+import operator
+import os
+import pty
+import re
+import socket
+import subprocess
+import threading
+import time
+import tty
+import urllib.request
+from contextlib import closing, contextmanager, suppress
+from datetime import datetime, timezone
+from pathlib import Path
+
+import click
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import (
+    classical,
+    device,
+    free_port,
+    refuse_here,
+    running,
+    scene,
+    succeed_here,
+    tool,
+    until,
+)
+
+from edge_doa.cli import commands
+from edge_doa.files import read_toml
+from edge_doa.formats.block import Block
+from edge_doa.loop import whereabouts
+from edge_doa.loop.reckoning import NO_COURSE, SILENT, STANDING, TURNING, distance_m, reckon
+from edge_doa.loop.settings import Settings
+from edge_doa.loop.whereabouts import NOWHERE, Whereabouts
+from edge_doa.sources.addresses import gpsd_address
+from edge_doa.sources.gpsd import LONGEST_LINE
+from edge_doa.sources.gpsd_reports import NO_FIX, OLD_REPORTS, UNPLUGGED, Reports
+
+CIRCLE = "uca:5:0.3wl"
+HOME = (52.52, 13.4)
+DATE_S = 1_750_000_000  # of the tracks that are not played in real time
+METRES = 111_195.0  # in a degree of latitude
+
+
+def away(north_m, east_m, home=HOME):
+    east_deg = east_m / METRES / math.cos(math.radians(home[0]))
+    return home[0] + north_m / METRES, (home[1] + east_deg + 180) % 360 - 180
+
+
+class Car:
+    """An NMEA receiver on a pseudo-terminal, with five fixes a second and the date of long ago."""
+
+    def __init__(self):
+        self.speed_m_s, self.course_deg, self.fixed = 10.0, 30.0, True
+        self._wire, self._port = pty.openpty()
+        tty.setraw(self._port)
+        os.set_blocking(self._wire, False)
+        self.path = os.ttyname(self._port)
+        os.chmod(self.path, 0o666)  # gpsd gives up root before it opens a port again
+        self._stop = threading.Event()
+        self._driver = threading.Thread(target=self._drive)
+        self._driver.start()
+
+    def _drive(self):
+        north_m = east_m = 0.0
+        start = time.monotonic()
+        while not self._stop.wait(0.2):
+            north_m += 0.2 * self.speed_m_s * math.cos(math.radians(self.course_deg))
+            east_m += 0.2 * self.speed_m_s * math.sin(math.radians(self.course_deg))
+            (lat, lon), fixed = away(north_m, east_m), self.fixed
+            now = datetime.fromtimestamp(DATE_S + time.monotonic() - start, timezone.utc)
+            clock = f"{now:%H%M%S.%f}"[:9]
+            # Without a fix it goes on naming a place, as many receivers do.
+            place = f"{int(lat):02}{lat % 1 * 60:08.5f},N,{int(lon):03}{lon % 1 * 60:08.5f},E"
+            motion = f"{self.speed_m_s * 1.943844:.2f},{self.course_deg:.1f}"
+            for body in (
+                f"GPRMC,{clock},{'VA'[fixed]},{place},{motion},{now:%d%m%y},,,{'NA'[fixed]}",
+                f"GPGGA,{clock},{place},{fixed:d},08,0.9,50.0,M,45.0,M,,",
+            ):
+                check = functools.reduce(operator.xor, body.encode())
+                with suppress(BlockingIOError):
+                    os.write(self._wire, f"${body}*{check:02X}\r\n".encode())
+
+    def close(self):
+        self._stop.set()
+        self._driver.join()
+        os.close(self._wire)
+        os.close(self._port)
+
+
+@contextmanager
+def real_gpsd(car, port):
+    # Not --port, whose value gpsd 3.22 takes for a device, and then listens on its default port.
+    words = [tool("gpsd"), "-N", "-n", "-b", "-S", str(port), car.path]
+    own_memory = {**os.environ, "GPSD_SHM_KEY": hex(0x45440000 + port)}
+    with subprocess.Popen(words, env=own_memory, stderr=subprocess.DEVNULL) as daemon:
+        try:
+            yield
+        finally:
+            daemon.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                daemon.wait(5)
+            daemon.kill()
+
+
+def test_a_drive_with_the_real_gpsd():
+    port = free_port()
+    words = "--array", CIRCLE, "--model", "none", "--format", "jsonl", "--gps", f"127.0.0.1:{port}"
+    with (
+        closing(Car()) as car,
+        device("--array", CIRCLE, "--angles=70") as (source, _),
+        running("run", source, *words, "--web", "--web-port", 0) as loop,
+    ):
+        page = re.search(r"http://\S+", loop.stderr.readline())[0] + "DOA_value.html"
+
+        def map_line():
+            direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+            with direct.open(page, timeout=20) as answer:
+                return answer.read().decode()
+
+        def record_with(*keys):
+            """The next one that has just these of the two."""
+            deadline = time.monotonic() + 60
+            while True:
+                record = json.loads(loop.stdout.readline())
+                if {"position", "bearings_deg"} & set(record) == set(keys) and record["angles_deg"]:
+                    return record
+                assert time.monotonic() < deadline, record
+
+        def heading(record):
+            return (record["bearings_deg"][0] + record["angles_deg"][0]) % 360
+
+        record_with()
+        with real_gpsd(car, port):
+            record = record_with("position", "bearings_deg")
+            assert heading(record) == pytest.approx(30, abs=0.01)
+            way_m = distance_m(HOME, record["position"])
+            assert distance_m(away(way_m * 0.75**0.5, way_m / 2), record["position"]) < 0.5
+            assert float(until(map_line).split(",")[10]) == 30
+            car.speed_m_s = 0.3
+            record_with("position")
+            until(lambda: not map_line())
+            car.fixed = False
+            record_with()
+            assert not map_line()
+            car.speed_m_s, car.course_deg, car.fixed = 10.0, 300.0, True
+            assert heading(record_with("position", "bearings_deg")) == pytest.approx(300, abs=0.01)
+        record_with()
+        with real_gpsd(car, port):
+            assert heading(record_with("position", "bearings_deg")) == pytest.approx(300, abs=0.01)
+        loop.terminate()
+        said = loop.communicate(timeout=60)[1]
+    assert loop.returncode == 0
+    assert [said.count(words) for words in (STANDING, "differs from GPS time")] == [1, 1]
+    assert NO_FIX in said and "does not answer" in said and "has a fix" in said
+
+
+def tpv(stated_s, position=HOME, **more):
+    stated = datetime.fromtimestamp(stated_s, timezone.utc).isoformat(timespec="milliseconds")
+    report = {"class": "TPV", "device": "/dev/ttyACM0", "mode": 3, "time": stated[:-6] + "Z"}
+    report |= {"lat": position[0], "lon": position[1], "speed": 10.0, "track": 0.0, **more}
+    return json.dumps({key: value for key, value in report.items() if value is not None}).encode()
+
+
+def heard(lines, clock_error_s=0.0):
+    """The events of lines that arrive at these seconds of the track."""
+    reports = Reports()
+    events = (
+        reports.read(line, arrived_s=second, date_s=DATE_S + second + clock_error_s)
+        for second, line in lines
+    )
+    return list(filter(None, events))
+
+
+def northwards(seconds, late_s=0.0, **more):
+    return [(s + late_s, tpv(DATE_S + s, away(10 * s, 0), **more)) for s in seconds]
+
+
+@pytest.mark.parametrize("clock_error_s", [0, -86400, 3e8])
+def test_frames_between_fixes_move_on_whatever_our_clock_says(clock_error_s):
+    events = heard(northwards(range(4)), clock_error_s)
+    for moment_s in (1.5, 3.0, 3.9):
+        position, heading_deg, _ = reckon(events, moment_s)
+        assert distance_m(position, away(10 * moment_s, 0)) < 0.1
+        assert heading_deg == 0
+    assert reckon(events, 5.1) == (None, None, SILENT)
+
+
+def test_a_drive_across_the_date_line():
+    home = (-16.8, 179.9999)
+    lines = [(s, tpv(DATE_S + s, away(0, 10 * s, home), track=90)) for s in range(2)]
+    position = reckon(heard(lines), 1.9).position
+    assert position == pytest.approx(away(0, 19, home), abs=1e-6)
+    assert position[1] < 0
+
+
+def circling(turn_deg_s, fixes_per_s=1):
+    radius_m = 10 / math.radians(turn_deg_s)
+
+    def truth(second):
+        course = math.radians(345 + turn_deg_s * second)
+        position = away(radius_m * math.sin(course), -radius_m * math.cos(course))
+        return position, math.degrees(course) % 360
+
+    seconds = [n / fixes_per_s for n in range(6 * fixes_per_s)]
+    return heard((s, tpv(DATE_S + s, truth(s)[0], track=truth(s)[1])) for s in seconds), truth
+
+
+@pytest.mark.parametrize(("turn_deg_s", "fixes_per_s"), [(5, 1), (-5, 1), (20, 10)])
+def test_the_heading_follows_a_bend_through_north(turn_deg_s, fixes_per_s):
+    events, truth = circling(turn_deg_s, fixes_per_s)
+    for moment_s in np.arange(1.03, 6, 0.1):
+        so_far = [event for event in events if event.moment_s <= moment_s]
+        position, heading_deg, _ = reckon(so_far, moment_s)
+        assert heading_deg == pytest.approx(truth(moment_s)[1], abs=0.01)
+        assert distance_m(position, truth(moment_s)[0]) < 0.1
+
+
+def test_a_sharp_turn_gives_a_position_but_no_heading():
+    events, truth = circling(30)
+    position, heading_deg, cause = reckon(events, 5.5)
+    assert (heading_deg, cause) == (None, TURNING)
+    assert distance_m(position, truth(5.5)[0]) < 0.5
+
+
+@pytest.mark.parametrize(
+    ("motion", "cause"),
+    [
+        ({"speed": 0.0, "track": 123.0}, STANDING),
+        ({"speed": 1.5, "track": 123.0}, STANDING),
+        ({"track": None}, NO_COURSE),
+        ({"speed": None}, NO_COURSE),
+        ({"track": float("nan")}, NO_COURSE),
+    ],
+)
+def test_no_heading_outlasts_the_motion(motion, cause):
+    events = heard(northwards(range(3)) + northwards([3], **motion))
+    assert reckon(events, 3.5) == (away(30, 0), None, cause)
+
+
+@pytest.mark.parametrize(
+    ("lines", "cause"),
+    [
+        ([tpv(DATE_S + 3, mode=1)], NO_FIX),
+        ([tpv(DATE_S + 3, status=5)], NO_FIX),
+        ([b"$GNRMC,120003.00,V,,,,,,,201226,,,N*00", tpv(DATE_S + 3, speed=None)], NO_FIX),
+        ([b"$GPRMC,120002.00,A,", b"$GPGGA,120003.00,,,,,0,00,"], NO_FIX),
+        ([b'{"class":"DEVICE","path":"/dev/ttyACM0","activated":0}'], UNPLUGGED),
+        ([tpv(DATE_S - 60)], OLD_REPORTS),
+    ],
+)
+def test_a_lost_fix_ends_the_position_at_once_but_not_for_earlier_frames(lines, cause):
+    events = heard(northwards(range(3)) + [(3, line) for line in lines])
+    assert reckon(events, 3.01) == (None, None, cause)
+    assert reckon(events, 2.5).heading_deg == 0
+
+
+@pytest.mark.parametrize("clock_error_s", [0, 86400])
+def test_a_report_that_is_repeated_or_held_up_is_not_new(clock_error_s):
+    repeated = northwards(range(3)) + [(s, tpv(DATE_S + 2, away(20, 0))) for s in range(3, 20)]
+    events = heard(repeated, clock_error_s)
+    assert [reckon(events, s + 0.1).position for s in range(4, 20)] == [None] * 16
+    burst = northwards(range(3)) + [(12, line) for _, line in northwards(range(3, 10))]
+    assert reckon(heard(burst, clock_error_s), 12.1) == (None, None, OLD_REPORTS)
+    assert reckon(heard(burst + northwards([12, 13]), clock_error_s), 13.1).position
+
+
+def test_one_old_report_is_no_fix():
+    assert heard([(s, tpv(DATE_S - 3600)) for s in range(9)]) == []
+
+
+def test_reports_that_stay_late_are_old_if_our_clock_is_right_and_else_a_step_of_theirs():
+    lines = northwards(range(3)) + northwards(range(3, 12), late_s=18)
+    assert reckon(heard(lines), 29.1).cause == OLD_REPORTS
+    assert reckon(heard(lines, 86400), 29.1).position
+
+
+def test_one_of_two_receivers_is_followed_until_it_fails():
+    other = [(s + 0.5, tpv(DATE_S + s, (1, 1), device="/dev/ttyUSB0")) for s in range(9)]
+    idle = [(s + 0.6, tpv(DATE_S + s, mode=1, device="/dev/pps0")) for s in range(9)]
+    events = heard(sorted(northwards(range(4)) + other + idle))
+    assert distance_m(reckon(events, 3.7).position, away(37, 0)) < 0.1
+    assert distance_m(reckon(events, 8.7).position, (1, 1)) < 10
+
+
+def test_the_void_sentences_of_another_receiver_end_no_fix():
+    lines = [(0, b'{"class":"DEVICES","devices":[{},{}]}'), *northwards(range(3))]
+    lines += [(2, b"$GPRMC,120002.00,A,"), (2, b"$GNRMC,120002.00,V,")]
+    assert reckon(heard(lines), 2.5).heading_deg == 0
+
+
+ODD = st.none() | st.booleans() | st.floats() | st.integers() | st.text() | st.lists(st.integers())
+
+
+@given(
+    st.dictionaries(
+        st.sampled_from(
+            ["class", "device", "mode", "status", "time", "lat", "lon", "speed", "track"]
+        ),
+        ODD | st.sampled_from([10**400, "9999-12-31T23:59:59Z", "0001-01-01T00:00:60Z", 90, 180]),
+        max_size=2,
+    )
+)
+def test_no_report_gives_an_impossible_pose(odd):
+    events = heard(northwards(range(2)) + northwards([2, 3], **odd))
+    position, heading_deg, _ = reckon(events, 3.5)
+    assert position is None or (abs(position[0]) <= 90 and abs(position[1]) <= 180)
+    assert heading_deg is None or 0 <= heading_deg < 360
+
+
+@contextmanager
+def stand_in(lines):
+    """A server that sends what ``lines()`` gives, twenty times a second."""
+    stop = threading.Event()
+
+    def serve():
+        with suppress(OSError), server.accept()[0] as client:
+            while not stop.wait(0.05):
+                client.sendall(b"".join(line + b"\r\n" for line in lines()))
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=serve, daemon=True).start()
+        try:
+            yield f"127.0.0.1:{server.getsockname()[1]}"
+        finally:
+            stop.set()
+
+
+@pytest.fixture
+def recording(monkeypatch):
+    monkeypatch.setattr(whereabouts, "FIRST_FIX_S", 60)
+    np.save("x.npy", scene(CIRCLE, [70], frames=4))
+    return "x.npy", "--array", CIRCLE
+
+
+@pytest.mark.parametrize(
+    ("words", "speed", "bearing_deg"),
+    [
+        ((), 10, 20),
+        (("--heading", 100), 10, 30),
+        (("--heading", 100), 0, 30),
+        (("--compass",), 0, None),
+    ],
+)
+def test_a_file_is_placed_with_a_warning_and_a_given_heading_wins(
+    recording, words, speed, bearing_deg
+):
+    with stand_in(lambda: [tpv(time.time(), speed=speed, track=90)]) as address:
+        found, said = classical(*recording, "--gps", address, *words)
+    assert "not where the file was recorded" in said
+    for record in found:
+        assert record["position"] == list(HOME)
+        expected = bearing_deg and pytest.approx([bearing_deg], abs=1)
+        assert record.get("bearings_deg") == expected
+
+
+def test_hostile_lines_are_passed_over(recording):
+    padded = tpv(time.time(), (1, 1), time=None, pad=" " * LONGEST_LINE)
+    junk = [b"\xff\x00", b"[1]", b'{"a":' * 10_000, b"{", padded, tpv(time.time(), (91, 0))]
+    with stand_in(lambda: [*junk, tpv(0, time=None)]) as address:
+        found, _ = classical(*recording, "--gps", address)
+    assert [record["position"] for record in found] == [list(HOME)] * 4
+
+
+def test_a_silent_gpsd_holds_up_no_frame_and_is_told_once(recording, monkeypatch):
+    monkeypatch.setattr(whereabouts, "FIRST_FIX_S", 0.1)
+    with stand_in(list) as address:
+        found, said = classical(*recording, "--gps", address, "--compass", "--track")
+    assert len(found) == 4 and said.count(SILENT) == 1
+    assert not re.search("position|bearing", json.dumps(found))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_frame_that_waited_gets_no_later_fix_and_a_summary_no_place_that_was_left():
+    place = [HOME]
+    with stand_in(lambda: [tpv(time.time(), place[0], speed=0)]) as address:
+        settings = Settings(CIRCLE, ("serial:unopened",), gps=address, heading=10)
+        with closing(Whereabouts(settings, summary=True)) as station:
+            assert station.at(Block(np.ones((5, 9)))) == (HOME, 10)
+            place[0] = away(100, 0)
+            until(lambda: station.at(Block(np.ones((5, 9)))) == (None, 10))
+    with stand_in(lambda: [tpv(time.time())]) as address:
+        settings = Settings(CIRCLE, ("serial:unopened",), gps=address)
+        with closing(Whereabouts(settings)) as station:
+            until(lambda: station.at(Block(np.ones((5, 9)), time_s=time.time())).position)
+            assert station.at(Block(np.ones((5, 9)), time_s=time.time() - 600)) == NOWHERE
+
+
+def test_addresses():
+    assert gpsd_address("localhost") == ("localhost", 2947)
+    assert gpsd_address("[::1]:99") == ("::1", 99)
+    assert gpsd_address("::1") == ("::1", 2947)
+    for wrong in ("", "2947", "host:port", "host:0", "gpsd://host", "a b"):
+        words = "deploy", "serial:unopened", "--array", CIRCLE, "-o", "kit", f"--gps={wrong}"
+        assert "HOST:PORT" in refuse_here(*words)
+
+
+@pytest.mark.parametrize(
+    ("value", "address"), [("true", "localhost"), ("false", None), ('"car:3000"', "car:3000")]
+)
+def test_a_settings_file_names_the_gpsd(value, address):
+    Path("s.toml").write_text(f'source = "serial:unopened"\narray = "{CIRCLE}"\ngps = {value}\n')
+    command = commands.get_command(click.Context(commands), "run")
+    assert command.make_context("run", ["--config", "s.toml"]).params["gps"] == address
+
+
+def test_a_kit_keeps_the_bare_flag():
+    succeed_here("deploy", "serial:unopened", "--gps", "--array", CIRCLE, "-o", "kit")
+    assert read_toml(Path("kit/settings.toml"))["gps"] == "localhost"
