@@ -10,17 +10,21 @@ from typing import Any
 import click
 import numpy as np
 
+from ..arrays import parse_array
 from ..dsp.metrics import rmspe_deg
 from ..dsp.space import LINE
 from ..formats import wire
+from ..formats.block import Block
 from ..inference.estimator import Estimator
 from ..loop.runner import arrivals, run
 from ..loop.settings import Settings
+from ..simulation.band import Emitter, Receiver, band_blocks
 from ..simulation.device import PseudoDevice
 from ..simulation.scenario import Scenario
 from ..simulation.stream import Path, moving, simulated_blocks
+from ..tables import paragraph
 from . import options, say
-from .outputs import open_sinks
+from .outputs import open_sinks, say_progress
 
 _ARRAY, _TRUTH_DEG = "ula:8:0.5wl", (12.0, 24.0)
 _ECHO = Scenario(
@@ -32,16 +36,41 @@ _ECHO = Scenario(
     phase_error_deg=(3, 3),
 )
 _MOVING = Scenario(snr_db=(10, 10), coherent=1, gain_error_db=(0.5, 0.5), phase_error_deg=(3, 3))
+_CIRCLE, _CARRIER_HZ = "uca:5:20cm", 433.92e6
+_BAND = (
+    Emitter(-900e3, 12.5e3, 40, snr_db=32, drift_deg=0.5),
+    Emitter(-560e3, 200e3, 130, snr_db=18),
+    Emitter(-200e3, 25e3, 300, snr_db=25, echo_deg=205),
+    Emitter(120e3, 12.5e3, 85, snr_db=43),
+    Emitter(145e3, 12.5e3, 250, snr_db=13),
+    Emitter(420e3, 50e3, 170, snr_db=20, duty=0.1),
+    Emitter(850e3, 100e3, 335, snr_db=12, drift_deg=-0.3),
+)
+_BAND_TOLD = (
+    "Seven emitters in 2.4 MHz, on a circle of five. Signal 3 has an echo, 5 is 25 kHz from a "
+    "neighbour 30 dB stronger, and 6 is on for a tenth of the time. Their true angles start at {}."
+)
+_ECHO_TOLD = (
+    "A source and its echo, on an imperfect line of eight antennas behind a simulated serial "
+    "port. Each frame has 32 snapshots at 3 dB SNR. Angles are in degrees."
+)
+_RIVALS_TOLD = (
+    "edge-doa is the int8 network. classical is Root-MUSIC with spatial smoothing and refinement, "
+    "the textbook answer to echoes; plain Root-MUSIC has neither. For the live page, add --web; "
+    "for a whole band, --scan."
+)
+
+
+def _tell(text: str) -> None:
+    for line in paragraph(text).splitlines():
+        say(line)
 
 
 @contextmanager
-def _device(scenario: Scenario, path: Path) -> Iterator[str]:
+def _device(blocks: Iterator[Block], per_second: float) -> Iterator[str]:
     device, stop = PseudoDevice(), threading.Event()
-    manifold = Settings(_ARRAY).geometry.manifold()
-    frames = wire.encode_all(
-        simulated_blocks(manifold, [scenario], np.random.default_rng(0), path), "i16"
-    )
-    player = threading.Thread(target=device.play, args=(frames, 20, stop), daemon=True)
+    frames = wire.encode_all(blocks, "i16")
+    player = threading.Thread(target=device.play, args=(frames, per_second, stop), daemon=True)
     player.start()
     try:
         yield f"serial:{device.port}"
@@ -50,47 +79,71 @@ def _device(scenario: Scenario, path: Path) -> Iterator[str]:
         player.join()
 
 
+def _line(scenario: Scenario, path: Path) -> Iterator[Block]:
+    manifold = parse_array(_ARRAY).manifold()
+    return simulated_blocks(manifold, [scenario], np.random.default_rng(0), path)
+
+
 @click.command("demo")
-@click.option("--frames", type=options.COUNT, help="[default: 20; --web: no end]")
+@click.option("--scan", is_flag=True, help="A band with seven signals in it, instead.")
+@click.option("--frames", type=options.COUNT, help="[default: 20; --scan: 2; --web: no end]")
 @options.web
-def command(frames: int | None, **given: Any) -> None:
+def command(scan: bool, frames: int | None, **given: Any) -> None:
     """A source and its echo over a simulated serial port, beside classical methods.
 
     \b
     Examples:
       edge-doa demo
       edge-doa demo --web
+      edge-doa demo --scan --web
     """
+    if scan:
+        return _scan(frames, given)
     if not given["web"]:
         return _compare(frames or 20)
-    with _device(
-        _MOVING, lambda frame: 45 * np.sin(frame / [110, 170] + [0, 4]) + [10, -10]
-    ) as source:
-        settings = Settings(_ARRAY, (source,), track=True, station="demo")
-        with open_sinks(settings, given) as sinks:
-            progress = run(settings, sinks, frames=frames)
-    say(progress)
+    wandering = _line(_MOVING, lambda frame: 45 * np.sin(frame / [110, 170] + [0, 4]) + [10, -10])
+    with _device(wandering, 20) as source:
+        _show(Settings(_ARRAY, (source,), track=True, station="demo"), frames, given)
+
+
+def _show(settings: Settings, frames: int | None, given: dict[str, Any]) -> None:
+    with open_sinks(settings, given) as sinks:
+        progress = run(settings, sinks, frames=frames)
+    if given["web"]:
+        say_progress(progress)
+
+
+def _scan(frames: int | None, given: dict[str, Any]) -> None:
+    receiver = Receiver(
+        array=parse_array(_CIRCLE), frequency_hz=_CARRIER_HZ, slope_db=6, dc_offset_db=0
+    )
+    if not given["web"]:
+        _tell(_BAND_TOLD.format(", ".join(f"{one.angle_deg:g}°" for one in _BAND)))
+        frames, given = frames or 2, given | {"format": "table"}
+    with _device(band_blocks(receiver, _BAND, np.random.default_rng(0)), 4) as source:
+        _show(Settings(_CIRCLE, (source,), scan=True, station="demo"), frames, given)
 
 
 def _compare(frames: int) -> None:
     rivals = {
-        "edge-doa int8": Estimator(_ARRAY),
-        "classical, smoothed": Estimator(_ARRAY, model="none"),
-        "plain Root-MUSIC": Estimator(_ARRAY, model="none", smoothing=0, refine=False),
+        "edge-doa": Estimator(_ARRAY),
+        "classical": Estimator(_ARRAY, model="classical"),
+        "plain Root-MUSIC": Estimator(_ARRAY, model="classical", smoothing=0, refine=False),
     }
 
     def line(first: object, cells: list[str]) -> None:
-        click.echo(f"{first!s:>10}" + "".join(f"{text:>21}" for text in cells))
+        click.echo(f"{first!s:>10}" + "".join(f"{text:>17}" for text in cells))
 
     truth, errors = np.array(_TRUTH_DEG), []
-    with _device(_ECHO, moving(_TRUTH_DEG, (0, 0), LINE)) as source:
-        say(f"Two coherent sources, 32 snapshots at 3 dB, on an imperfect {_ARRAY} at {source}")
+    with _device(_line(_ECHO, moving(_TRUTH_DEG, (0, 0), LINE)), 20) as source:
+        _tell(_ECHO_TOLD)
         line("frame", ["truth", *rivals])
         for number, (frame, _) in enumerate(
             filter(None, arrivals(Settings(_ARRAY, (source,)), frames))
         ):
             found = [rival.estimate(frame.data, 2).angles_deg for rival in rivals.values()]
             errors.append([rmspe_deg(angles, truth, 180) for angles in found])
-            line(number, [f"{first:7.2f} {second:7.2f}" for first, second in (truth, *found)])
+            line(number, [f"{first:6.2f} {second:6.2f}" for first, second in (truth, *found)])
     if errors:
         line("mean error", ["", *(f"{error:.2f} deg" for error in np.mean(errors, axis=0))])
+    _tell(_RIVALS_TOLD)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from ..loop.report import Progress
 from ..loop.settings import Settings
 from ..loop.sink import Sink
 from ..sinks.base import station_id
@@ -60,3 +61,10 @@ def open_sinks(
         elif style != "none":
             show(FORMATS[style or "table"]())
         yield sinks
+
+
+def say_progress(progress: Progress) -> None:
+    """One line for a log, and two for a terminal, where it would wrap."""
+    text = str(progress)
+    for line in text.split("; ", 1) if sys.stderr.isatty() else [text]:
+        say(line)

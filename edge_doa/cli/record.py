@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +13,10 @@ from ..formats.sigmf import Recorder
 from ..frames.labelled import check_directions
 from ..loop.runner import run
 from ..loop.settings import Settings
+from ..sinks.annotations import Annotations
 from . import options, say, writing
 from .config import config
-from .outputs import open_sinks
+from .outputs import open_sinks, say_progress
 
 
 @click.command("record")
@@ -39,9 +40,10 @@ def command(
     elevation: tuple[float, ...] | None,
     **given: Any,
 ) -> None:
-    """Save a source as SigMF, and estimate as run does.
+    """Save a source as SigMF, and show its bearings meanwhile.
 
-    Frames are saved after tuning, and before channel selection and calibration.
+    Frames are saved after tuning, and before channel selection and calibration. A scan saves the
+    whole band, with an annotation for each signal.
 
     \b
     Example:
@@ -65,9 +67,12 @@ def command(
         make_room=destination.make_room,
     )
     destination.check(recorder.meta_path, recorder.data_path)
-    with closing(recorder), open_sinks(settings, given, recording=True) as sinks:
+    with closing(recorder), ExitStack() as stack:
+        sinks = stack.enter_context(open_sinks(settings, given, recording=True))
+        if settings.splits:
+            sinks = [*sinks, stack.enter_context(closing(Annotations(recorder)))]
         progress = run(settings, sinks, frames=given["frames"], record=recorder.write)
-    say(progress)
+    say_progress(progress)
     say(
         f"wrote {recorder.meta_path}"
         if progress.counters.frames

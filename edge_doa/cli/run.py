@@ -10,9 +10,9 @@ from ..frames.bearings import may_hold_bearings, with_device_array
 from ..loop.runner import run
 from ..loop.settings import Settings
 from ..sources.registry import live_forms
-from . import options, say
+from . import options
 from .config import config
-from .outputs import open_sinks
+from .outputs import open_sinks, say_progress
 
 
 def _array_may_be_missing(command: click.Command) -> click.Command:
@@ -43,7 +43,8 @@ def command(**given: Any) -> None:
     \b
     Examples:
       edge-doa run serial:/dev/ttyACM0 --array ula:8:0.5wl --format jsonl
-      edge-doa run kraken:localhost --array kraken:20cm --offset 25kHz --bandwidth 12.5kHz --web
+      edge-doa run kraken:localhost --array kraken:20cm --offset 25kHz --bandwidth 12.5kHz
+      edge-doa run kraken:localhost --array kraken:20cm --scan --web
       edge-doa run serial:/dev/ttyACM0 --track      (a device that sends bearings)
       edge-doa run talk.wav --array ula:5:8cm --sources 2 --summary
     """
@@ -60,4 +61,4 @@ def command(**given: Any) -> None:
             summary=given["summary"],
             per_second=given["fps"],
         )
-    say(progress)
+    say_progress(progress)

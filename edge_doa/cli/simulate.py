@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import sys
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ import numpy as np
 from ..arrays import Array, parse_array
 from ..errors import InputError, require
 from ..formats import wire
+from ..formats.block import Block
 from ..formats.options import WriteOptions
 from ..formats.sound_files import write_sound
 from ..formats.table import write_frames
@@ -23,7 +25,7 @@ from ..simulation.device import PseudoDevice
 from ..simulation.scenario import WAVEFORMS, Scenario
 from ..simulation.stream import moving, simulated_blocks
 from ..training.recipe import read_recipe
-from . import options, say, writing
+from . import band, options, say, writing
 from .options import Number, Several, option
 
 _DEFAULT_FRAMES, _MOST_FRAMES, _MOST_SOUND_SAMPLES = 100, 10_000_000, 1 << 26
@@ -55,7 +57,11 @@ _DEGREES = Number(name="deg")
 )
 @writing.force
 @option("--serial", is_flag=True, help="Play a device on a pseudo-terminal, and print its port.")
-@option("--frames", type=click.IntRange(1, _MOST_FRAMES), help="[default: 100; --serial: no end]")
+@option(
+    "--frames",
+    type=click.IntRange(1, _MOST_FRAMES),
+    help="[default: 100; a band: 4; --serial: no end]",
+)
 @option("--angles", type=options.ANGLES, help="[default: random in each frame]")
 @option(
     "--elevations",
@@ -74,7 +80,7 @@ _DEGREES = Number(name="deg")
     type=Several(click.IntRange(0, 254), "k,..."),
     help="Counts to draw from. [default: 2]",
 )
-@option("--snapshots", type=options.COUNT, help="[default: 100]")
+@option("--snapshots", type=options.COUNT, help="[default: 100; a band: 131072]")
 @option("--snr", "--snr-db", "snr_db", type=_DB_SPAN, help="Per element, in dB. [default: 20]")
 @option(
     "--power-spread",
@@ -125,6 +131,7 @@ _DEGREES = Number(name="deg")
 @option(
     "--device-seed", type=options.SEED, help="Keep one set of errors. [default: new in each frame]"
 )
+@band.band_options
 @option("--recipe", type=options.PATH, help="Take the array and the scenarios from a recipe.")
 @option(
     "--reverberation",
@@ -148,8 +155,9 @@ def command(output: Path | None, serial: bool, frames: int | None, **given: Any)
 
     \b
     Examples:
-      edge-doa simulate --array ula:8:0.5wl --angles=-20,35 --coherent --frames 100 -o echo.npz
+      edge-doa simulate --array ula:8:0.5wl --angles -20,35 --coherent -o echo.npz
       edge-doa simulate --array uca:5:0.3wl --angles 40 --drift 1 --serial
+      edge-doa simulate --array kraken:20cm --frequency 433MHz --signals 8 -o band.sigmf-meta
     """
     if serial == (output is not None):
         raise click.UsageError("give either -o FILE or --serial")
@@ -160,45 +168,29 @@ def command(output: Path | None, serial: bool, frames: int | None, **given: Any)
     frequency_hz = given["frequency"] or (recipe.frequency_hz if recipe else None)
     rng = np.random.default_rng(given["seed"])
     angles, count = given["angles"], frames or _DEFAULT_FRAMES
-    drift = given["drift"] or (0.0,)
     elevations = _elevations(array, given)
     if max(given["dead_elements"] or (0,)) >= array.elements:
         raise InputError(f"{array.name} has elements 0 to {array.elements - 1}; correct --dead")
-    if given["drift"] and len(drift) != len(angles or ()):
+    if given["drift"] and len(given["drift"]) != len(angles or ()):
         raise InputError("--drift needs --angles, and one value for each of them")
-    destination = writing.destination(array.name)
+    destination, wide = writing.destination(array.name), band.is_band(given)
     if output and output.suffix.lower() in (".wav", ".flac"):
+        if wide:
+            raise InputError("a band is no sound; end the name in .sigmf-meta or .npz")
         with destination.file(output) as partial:
             _write_sound(partial, array, count, rng, given | {"elevations": elevations})
         return say(f"wrote {output}")
 
-    usual = Scenario(
-        sources=(min(2, array.elements - 1),),
-        snr_db=(20, 20),
-        max_angle_deg=70,
-        separation_deg=(10, 360),
-    )
-    scenarios = [
-        replace(one, **_changes(given)) for one in (recipe.scenarios if recipe else [usual])
-    ]
-    path = moving(angles, drift, array.space) if angles else None
-    simulated = simulated_blocks(
-        array.manifold(frequency_hz),
-        scenarios,
-        rng,
-        path,
-        elevations_deg=elevations,
-        dead_elements=given["dead_elements"] or (),
-        dc_offset_db=given["dc_offset"],
-    )
-    blocks = (
-        replace(block, frequency_hz=frequency_hz, rate_hz=given["sample_rate"])
-        for block in simulated
-    )
+    if wide:
+        blocks, count = band.band_of(array, given, rng), frames or band.USUAL_FRAMES
+    else:
+        more = {"elevations": elevations, "frequency": frequency_hz}
+        blocks = _frames(array, recipe.scenarios if recipe else None, rng, given | more)
     if output is None:
         device = PseudoDevice()
         click.echo(device.port)
-        say(f"read it with: edge-doa run serial:{device.port} --array {array.name}")
+        scan = " --scan" if wide else ""
+        say(f"read it with: edge-doa run serial:{device.port} --array {array.name}{scan}")
         with deferred_stop() as stop:
             device.play(
                 wire.encode_all(itertools.islice(blocks, frames), given["payload"]),
@@ -215,6 +207,34 @@ def command(output: Path | None, serial: bool, frames: int | None, **given: Any)
         with destination.file(output) as partial:
             write_frames(partial, blocks, layout)
         say(f"wrote {count} frames to {output}")
+
+
+def _frames(
+    array: Array,
+    scenarios: Sequence[Scenario] | None,
+    rng: np.random.Generator,
+    given: dict[str, Any],
+) -> Iterator[Block]:
+    usual = Scenario(
+        sources=(min(2, array.elements - 1),),
+        snr_db=(20, 20),
+        max_angle_deg=70,
+        separation_deg=(10, 360),
+    )
+    angles = given["angles"]
+    simulated = simulated_blocks(
+        array.manifold(given["frequency"]),
+        [replace(one, **_changes(given)) for one in scenarios or [usual]],
+        rng,
+        moving(angles, given["drift"] or (0.0,), array.space) if angles else None,
+        elevations_deg=given["elevations"],
+        dead_elements=given["dead_elements"] or (),
+        dc_offset_db=given["dc_offset"],
+    )
+    return (
+        replace(block, frequency_hz=given["frequency"], rate_hz=given["sample_rate"])
+        for block in simulated
+    )
 
 
 def _elevations(array: Array, given: dict[str, Any]) -> tuple[float, ...] | None:

@@ -63,13 +63,13 @@ def write_batch(file: IO[bytes], blocks: Iterable[Block], frames: int) -> dict[s
             header = {"descr": "<c8", "fortran_order": False, "shape": (frames, *block.data.shape)}
             np.lib.format.write_array_header_1_0(file, header)
         file.write(block.data.astype("<c8").tobytes())
-        labels.append(np.asarray(block.truth_deg))
+        labels.append(np.empty(0) if block.truth_deg is None else block.truth_deg)
         heights = block.truth_elevations_deg
         elevations.append(np.zeros(len(labels[-1])) if heights is None else heights)
         raised |= heights is not None
     facts = {"frequency_hz": block.frequency_hz, "sample_rate_hz": block.rate_hz}
     return {
-        "angles_deg": padded(labels),
+        **({} if block.truth_deg is None else {"angles_deg": padded(labels)}),
         **({"elevations_deg": padded(elevations)} if raised else {}),
         **{name: value for name, value in facts.items() if value},
     }

@@ -235,6 +235,7 @@ class Recorder:
         self._meta: IO[bytes] | None = None
         self._samples = self._bytes = 0
         self._synced = time.monotonic()
+        self.last_frame = range(0)  # its samples, counted through the recording
 
     def write(self, frame: Block) -> None:
         x = _square_root(frame.data) if frame.is_covariance else frame.data
@@ -262,6 +263,7 @@ class Recorder:
                 f"cannot write {self.data_path} ({error.strerror}); the {self._samples} snapshots "
                 "before that are kept; make room, or record elsewhere"
             ) from error
+        self.last_frame = range(self._samples, self._samples + x.shape[1])
         self._samples += x.shape[1]
 
     def forget_angles(self) -> None:
@@ -270,10 +272,16 @@ class Recorder:
         if self._facts.pop(ANGLES, None) is not None and self._meta:
             self._write_meta(read_json(self.meta_path, MOST_META_BYTES)["captures"])
 
-    def _write_meta(self, captures: list[dict[str, Any]]) -> None:
+    def annotate(self, annotations: list[dict[str, Any]]) -> None:
+        if annotations and self._meta:
+            self._write_meta(read_json(self.meta_path, MOST_META_BYTES)["captures"], annotations)
+
+    def _write_meta(
+        self, captures: list[dict[str, Any]], annotations: Sequence[dict[str, Any]] = ()
+    ) -> None:
         facts = json.dumps(self._facts, indent=2, allow_nan=False)
-        lines = ",\n".join(map(json.dumps, captures))
-        head = f'{{"global": {facts},\n"annotations": [],\n"captures": [\n{lines}'
+        notes, lines = (",\n".join(map(json.dumps, one)) for one in (annotations, captures))
+        head = f'{{"global": {facts},\n"annotations": [{notes}],\n"captures": [\n{lines}'
         if self._meta:
             self._meta.close()
         write_file(self.meta_path, head.encode() + _CLOSING)

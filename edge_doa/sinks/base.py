@@ -6,32 +6,40 @@ import re
 import time
 
 from ..errors import InputError
-from ..loop.report import Progress, Report
+from ..loop.report import Band, Progress, Report
 from ..loop.sink import Sink
 
 
 class View(Sink):
-    """A sink that shows the newest report ten times a second, however fast they come."""
+    """A sink that shows the newest frame ten times a second, however fast they come.
+
+    That is one report, or a ``band`` and any number of them.
+    """
 
     def __init__(self) -> None:
-        self._report: Report | None = None
+        self.reports: list[Report] = []
+        self.band: Band | None = None
         self._progress: Progress | None = None
         self._arrived = self._shown = 0.0
 
+    def begin(self, band: Band) -> None:
+        self.reports, self.band, self._arrived = [], band, time.monotonic()
+
     def write(self, report: Report) -> None:
-        self._report, self._arrived = report, time.monotonic()
+        self.reports = [*self.reports, report] if self.band else [report]
+        self._arrived = time.monotonic()
 
     def tick(self, progress: Progress) -> None:
         self._progress, now = progress, time.monotonic()
         if now - self._shown >= 0.1:
             self._shown = now
-            self.show(self._report, progress, now - self._arrived)
+            self.show(progress, now - self._arrived)
 
     def close(self) -> None:
-        if self._progress and self._report:
-            self.show(self._report, self._progress, time.monotonic() - self._arrived)
+        if self._progress and self._arrived:
+            self.show(self._progress, time.monotonic() - self._arrived)
 
-    def show(self, report: Report | None, progress: Progress, age_s: float) -> None:
+    def show(self, progress: Progress, age_s: float) -> None:
         raise NotImplementedError
 
 

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import json
+import shutil
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 from ..errors import notice
-from ..loop.report import Progress, Report
+from ..loop.report import Band, Progress, Report
 from ..loop.sink import Sink
 from ..signals import discard_output, is_stalled
+from . import rows
 
-_PLUS_MINUS = "±" if "utf" in (getattr(sys.stdout, "encoding", None) or "").lower() else "+-"
 _JSON = json.JSONEncoder(check_circular=False)
 
 
@@ -29,13 +30,12 @@ class JsonLines(Sink):
 class _Headed(Sink):
     """Lines under a header, which comes with the first of them."""
 
-    def __init__(self, header: str) -> None:
-        self._header: str | None = header
+    _headed = False
 
-    def _row(self, line: str) -> None:
-        if self._header:
-            _emit(self._header)
-            self._header = None
+    def _row(self, header: str, line: str) -> None:
+        if not self._headed:
+            _emit(header)
+            self._headed = True
         _emit(line)
 
 
@@ -69,8 +69,7 @@ class Csv(_Headed):
         "duty",
     )
 
-    def __init__(self) -> None:
-        super().__init__(",".join(self._COLUMNS))
+    _HEADER = ",".join(_COLUMNS)
 
     def write(self, report: Report) -> None:
         tracks = report.record.get("tracks", [])
@@ -79,7 +78,7 @@ class Csv(_Headed):
             "track_angles_deg": [track["angle_deg"] for track in tracks],
             "track_elevations_deg": [t["elevation_deg"] for t in tracks if "elevation_deg" in t],
         }
-        self._row(",".join(_cell(record.get(column)) for column in self._COLUMNS))
+        self._row(self._HEADER, ",".join(_cell(record.get(column)) for column in self._COLUMNS))
 
 
 def _cell(value: Any) -> str:
@@ -88,55 +87,12 @@ def _cell(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-TABLE_HEADER = f"{'frame':>7}  {'status':<9}  {'fit':>4}  {'power_db':>8}  angles_deg"
-
-
-def _details(record: dict[str, Any]) -> Iterator[str]:
-    """What follows the angles, each in their order, such as ``±0.21 ±1.4  up 35±3 12±9``."""
-
-    def bar(value: float) -> str:
-        return f"{_PLUS_MINUS}{max(value, 0.01):.{2 if value < 1 else 1 if value < 10 else 0}f}"
-
-    yield " ".join(map(bar, record["std_deg"]))
-    if "elevations_deg" in record:
-        pairs = zip(record["elevations_deg"], record["elevation_std_deg"], strict=True)
-        yield "up " + " ".join(f"{up:.0f}{_PLUS_MINUS}{max(std, 1):.0f}" for up, std in pairs)
-    if "presence" in record:
-        shares = (f"{share:.{1 if share < 0.1 else 0}%}" for share in record["presence"])
-        yield "present " + " ".join(shares)
-
-
-def table_row(record: dict[str, Any]) -> str:
-    def degrees(angles: Iterable[float]) -> str:
-        return " ".join(f"{angle:7.2f}" for angle in angles)
-
-    power = "-" if record["power_db"] is None else f"{record['power_db']:.1f}"
-    cells = [
-        f"{record['frame']:7d}",
-        f"{record['status']:<9}",
-        f"{record['fit']:4.2f}",
-        f"{power:>8}",
-    ]
-    cells.append(degrees(record["angles_deg"]))
-    if record["angles_deg"]:
-        cells += _details(record)
-    if record.get("bearings_deg"):
-        cells.append(f"compass {degrees(record['bearings_deg'])}")
-    for track in record.get("tracks", ()):
-        height = f" up {track['elevation_deg']:.0f}" if "elevation_deg" in track else ""
-        cells.append(f"#{track['id']} {track.get('bearing_deg', track['angle_deg']):.2f}{height}")
-    for fault in ("dead", "clipped"):
-        if f"{fault}_channels" in record:
-            cells.append(f"{fault}: {_cell(record[f'{fault}_channels'])}")
-    return "  ".join(cells).rstrip()
-
-
 class Table(_Headed):
-    def __init__(self) -> None:
-        super().__init__(TABLE_HEADER)
+    """On a terminal, what does not fit goes on in an indented line."""
 
     def write(self, report: Report) -> None:
-        self._row(table_row(report.record))
+        width = shutil.get_terminal_size().columns - 1 if sys.stdout.isatty() else None
+        self._row(rows.header(report.record), "\n".join(rows.row(report.record, width)))
 
 
 class Dispensable(Sink):
@@ -144,6 +100,9 @@ class Dispensable(Sink):
 
     def __init__(self, sink: Sink, *, live: bool) -> None:
         self._sink, self._live = sink, live
+
+    def begin(self, band: Band) -> None:
+        self._sink.begin(band)
 
     def write(self, report: Report) -> None:
         self._try(lambda: self._sink.write(report))

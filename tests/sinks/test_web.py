@@ -60,6 +60,13 @@ def text(browser, name):
     return browser.execute_script(f"return document.getElementById('{name}').innerText")
 
 
+def shades(browser, canvas):
+    pixels = "c.getContext('2d').getImageData(0, 0, c.width, c.height).data"
+    return browser.execute_script(
+        f"const c = document.getElementById('{canvas}'); return new Set({pixels}).size"
+    )
+
+
 def test_the_kraken_line_has_its_377_fields_and_a_lobe(station):
     lines = [line.split(", ") for line in get(station[0], "/DOA_value.html")[1].splitlines()]
     assert [len(fields) for fields in lines] == [377, 377]
@@ -139,13 +146,7 @@ def test_the_page_is_live_fits_a_phone_and_reconnects(browser):
         first = text(browser, "angles")
         until(lambda: text(browser, "angles") != first)
         for name in ("polar", "waterfall"):
-            pixels = (
-                f"const c = document.getElementById('{name}'); return new Set(c.getContext('2d')"
-            )
-            assert (
-                browser.execute_script(pixels + ".getImageData(0, 0, c.width, c.height).data).size")
-                > 30
-            )
+            assert shades(browser, name) > 30
         phone = {"width": 375, "height": 800, "deviceScaleFactor": 2, "mobile": True}
         browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
         assert browser.execute_script("return document.documentElement.scrollWidth") == 375
@@ -189,3 +190,44 @@ def test_the_page_shows_users_text_as_text_and_says_when_data_is_stale(browser):
         assert browser.execute_script("return document.images.length") == 0
         stall(player)
         until(lambda: text(browser, "link").startswith("stale"))
+
+
+def test_a_scan_on_the_page_in_metrics_and_in_the_kraken_lines(browser):
+    with served("demo", "--scan") as (port, _):
+        browser.get_log("browser")
+        browser.get(f"http://127.0.0.1:{port}/")
+        until(lambda: "434.04" in text(browser, "signals"))
+        for name in ("spectrum", "directions", "polar"):
+            assert shades(browser, name) > 30
+        assert browser.get_log("browser") == []
+        lines = [line.split(", ") for line in get(port, "/DOA_value.html")[1].splitlines()]
+        bearings = {round(int(fields[4]) / 1e4): float(fields[1]) for fields in lines}
+        assert bearings[43404] == pytest.approx(360 - 85, abs=1)
+        assert len(bearings) == 7
+        families = text_string_to_metric_families(get(port, "/metrics")[1])
+        (angles,) = [one.samples for one in families if one.name == "edge_doa_angle_degrees"]
+        by_signal = {sample.labels["signal"]: sample.value for sample in angles}
+        assert by_signal["5"] == pytest.approx(250, abs=2)
+
+
+def test_positive_angles_are_on_the_right_and_an_offline_page_follows_its_window(browser):
+    browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+    with (
+        device("--array", ULA4, "--angles", "-40,30", "--snr", 30) as (source, _),
+        served("run", source, "--array", ULA4, "--format", "none") as (port, _),
+    ):
+        browser.get(f"http://127.0.0.1:{port}/")
+        until(lambda: re.match(r"−(39|40)\.\d°.*\n(29|30)\.\d°", text(browser, "angles"), re.S))
+    until(lambda: "offline" in text(browser, "link"))
+    side = """
+        const canvas = document.getElementById('polar'), { width, height } = canvas;
+        const { data } = canvas.getContext('2d').getImageData(0, 0, width, height), found = [];
+        for (let n = 0; n < data.length; n += 4) {
+            if (data[n] == 255 && data[n + 1] == 183) found.push(n / 4 % width);
+        }
+        return found.reduce((a, b) => a + b) / found.length / width;"""
+    assert browser.execute_script(side) > 0.52  # the second source's colour
+    window = {"width": 500, "height": 900, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", window)
+    sharp = "const c = document.getElementById('polar'); return c.width == c.clientWidth"
+    until(lambda: browser.execute_script(sharp))

@@ -18,7 +18,7 @@ _SECOND_WAVE = 0.1
 
 @dataclass(eq=False, kw_only=True)
 class Emission:
-    """``energy`` is each bin's power over the noise, in units of it, summed over the rows ``on``."""
+    """``energy`` is each bin's SNR, summed over the rows in which it is ``on``."""
 
     on: np.ndarray
     energy: np.ndarray

@@ -13,7 +13,7 @@ from .spectrogram import CELLS_PER_SNAPSHOT, LOBE_BINS, Spectrogram, spread
 from .timing import widened
 
 _SAME, _CLOSE, _ALIKE = 0.003, 0.02, 0.1  # distances of signatures
-_FAINT = 2.0  # times the noise
+_FAINT, _LAST_LOBE = 2.0, 5.0  # times the noise
 _SKIRT = 0.1  # of a signal's level: below it, a piece is no part of its band
 
 
@@ -49,7 +49,7 @@ def joined(pieces: list[Emission], mean: np.ndarray) -> list[Emission]:
             return True
         if not _is_more_of(piece, one, mean=mean, gap=gap, apart=apart):
             return False
-        if _during(one, piece):
+        if _during(one, piece) or piece.level > _SKIRT * one.level:
             one.take(piece)
         return True
 
@@ -77,13 +77,13 @@ def _echo_distance(piece: Emission, one: Emission) -> float:
 
 
 def _during(piece: Emission, one: Emission) -> bool:
-    return np.count_nonzero(piece.on & widened(one.on)) > 0.7 * np.count_nonzero(piece.on)
+    return bool(np.count_nonzero(piece.on & widened(one.on)) > 0.7 * np.count_nonzero(piece.on))
 
 
 def _on_its_channel(piece: Emission, one: Emission, *, alike: bool) -> bool:
     """The same band at other times: the same sender again, or another in turn."""
     own, other = piece.core.stop - piece.core.start, one.core.stop - one.core.start
-    return overlap(piece.core, one.core) > 0.6 * (own if alike else max(own, other))
+    return overlap(piece.core, one.core) > 0.6 * (min if alike else max)(own, other)
 
 
 def _is_click(piece: Emission, one: Emission) -> bool:
@@ -103,24 +103,28 @@ def _is_more_of(
     piece: Emission, one: Emission, *, mean: np.ndarray, gap: int, apart: float
 ) -> bool:
     """For a piece of a like direction, which has ``gap`` empty bins between it and ``one``."""
-    if piece.level < _FAINT:  # a last side lobe, or a signal that comes and goes in the noise
-        return gap <= max(one.skirt, one.width) + 3
+    if piece.level < _FAINT and gap <= max(one.skirt, one.width) + 3:
+        return True  # a signal that comes and goes in the noise
     if not _during(piece, one):
         return False
     if piece.level < _SKIRT * one.level:
         return _is_side_lobe(piece, one, gap=gap, apart=apart)
+    if not _during(one, piece):  # the farthest swings of FM
+        return apart < _CLOSE and overlap(piece.extent, one.extent) >= 0
     # The second tone of FSK, or what lies beyond a fade or beyond another signal on top.
-    if gap > 1 or not _during(one, piece):
-        return False
     valley = mean[between(piece.core, one.core)].min(initial=np.inf) - 1
-    return apart < _SAME or valley > min(piece.level, one.level) * piece.on.mean() / 20
+    shallow = valley > min(piece.level, one.level) * piece.on.mean() / 20
+    return gap <= 1 and (apart < _SAME or shallow)
 
 
 def _is_side_lobe(piece: Emission, one: Emission, *, gap: int, apart: float) -> bool:
     """Unfiltered symbols have the highest ones, which fall with the square of the distance."""
-    away = max(abs(piece.centre - one.centre), 1)
+    away = abs(piece.centre - one.centre)
+    away = max(min(away, len(one.energy) - away), 1)
     if piece.level > 10 * one.level * (one.width / (math.pi * away)) ** 2:
         return False
+    if piece.level < _LAST_LOBE:
+        return True
     if gap <= 1 and piece.width < LOBE_BINS and away < one.width / 2 + 3 * LOBE_BINS:
         return True  # the window's
     if one.on.mean() < 0.5 and _during(one, piece) and apart < _CLOSE:

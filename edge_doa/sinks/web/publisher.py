@@ -9,14 +9,31 @@ import threading
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from ...arrays import Array
 from ...dsp.manifold import Manifold
 from ...errors import DeviceError, notice
-from ...loop.report import Progress, Report, decibels
+from ...loop.report import Band, Progress, Report, decibels
 from ...processes import python_command
 from ..base import View
 
-_FLOOR_DB = -60.0
+_FLOOR_DB, _BAND_POINTS = -60.0, 1024
+
+
+def _band(band: Band) -> dict[str, Any]:
+    """Each point is the highest of its bins, so that no narrow signal is lost."""
+    if band.power is None or band.floor is None:
+        return {}
+    points = min(len(band.power), _BAND_POINTS)
+    levels = np.array([band.power, band.floor]).reshape(2, points, -1).max(axis=2)
+    power_db, floor_db = (10 * np.log10(levels.clip(1e-300))).round(1).tolist()
+    return {
+        "low_hz": band.low_hz,
+        "high_hz": band.high_hz,
+        "power_db": power_db,
+        "floor_db": floor_db,
+    }
 
 
 class Web(View):
@@ -43,7 +60,7 @@ class Web(View):
             "shape": Manifold(array.positions).ordered()[0].shape,
             "needs_fix": needs_fix,
         }
-        self._drawn: tuple[Report | None, dict[str, Any]] = None, {}
+        self._drawn: tuple[list[Report] | None, dict[str, Any]] = None, {}
         self._newest: dict[str, Any] | None = None
         self._pending = threading.Event()
         self._server = subprocess.Popen(
@@ -66,22 +83,11 @@ class Web(View):
         self._feeder = threading.Thread(target=self._feed, daemon=True)
         self._feeder.start()
 
-    def show(self, report: Report | None, progress: Progress, age_s: float) -> None:
-        if report and report is not self._drawn[0]:
-            spectrum = report.estimate.spectrum_db(self._grid).clip(_FLOOR_DB)
-            eigenvalues = report.estimate.eigenvalues[:16]
-            self._drawn = (
-                report,
-                {
-                    "record": report.record,
-                    "heading_deg": report.moment.pose.heading_deg,
-                    "spectrum_db": spectrum.round(1).tolist(),
-                    "eigenvalues": (eigenvalues / eigenvalues.max(initial=1e-300))
-                    .round(6)
-                    .tolist(),
-                    "levels_db": [decibels(power) for power in report.powers],
-                },
-            )
+    def show(self, progress: Progress, age_s: float) -> None:
+        if (self.reports or self.band) and self.reports is not self._drawn[0]:
+            signals = [self._signal(report) for report in self.reports]
+            frame = {"frame": progress.counters.frames, "signals": signals}
+            self._drawn = self.reports, frame | ({"band": _band(self.band)} if self.band else {})
         self._newest = {
             **self._fixed,
             **self._drawn[1],
@@ -89,6 +95,17 @@ class Web(View):
             "age_s": age_s,
         }
         self._pending.set()
+
+    def _signal(self, report: Report) -> dict[str, Any]:
+        eigenvalues = report.estimate.eigenvalues[:16]
+        spectrum = report.estimate.spectrum_db(self._grid).clip(_FLOOR_DB)
+        return {
+            "record": report.record,
+            "heading_deg": report.moment.pose.heading_deg,
+            "spectrum_db": spectrum.round(1).tolist(),
+            "eigenvalues": (eigenvalues / eigenvalues.max(initial=1e-300)).round(6).tolist(),
+            "levels_db": [decibels(power) for power in report.powers],
+        }
 
     def _feed(self) -> None:
         assert self._server.stdin

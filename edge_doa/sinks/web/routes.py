@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Mapping
 from typing import Any
 
 State = dict[str, Any]
@@ -19,6 +20,12 @@ _METRICS = (
     ("load_ratio", "load", 1, "Share of recent time spent estimating."),
     ("latency_seconds", "latency_ms", 1e-3, "Median time from a frame's arrival to its result."),
 )
+_BY_SIGNAL = (
+    ("fit", "fit_ratio", "The last frame's fit."),
+    ("frequency_hz", "frequency_hertz", "The middle of a signal's band."),
+    ("bandwidth_hz", "bandwidth_hertz", "Its width."),
+    ("snr_db", "snr_decibels", "Its SNR in that band."),
+)
 _BY_SOURCE = (
     ("angles_deg", "angle_degrees", "The last frame's angles."),
     ("std_deg", "angle_std_degrees", "Their standard errors."),
@@ -27,11 +34,15 @@ _BY_SOURCE = (
 )
 
 
+def _label(record: State) -> str:
+    return f',signal="{record["signal"]}"' if "signal" in record else ""
+
+
 def metrics(state: State) -> str:
     """Prometheus' text format."""
     lines: list[str] = []
 
-    def family(name: str, about: str, samples: dict[str, float | None]) -> None:
+    def family(name: str, about: str, samples: Mapping[str, float | None]) -> None:
         kind = "counter" if name.endswith("_total") else "gauge"
         lines.extend([f"# HELP edge_doa_{name} {about}", f"# TYPE edge_doa_{name} {kind}"])
         for labels, value in samples.items():
@@ -41,14 +52,28 @@ def metrics(state: State) -> str:
     if "health" in state:
         for name, key, factor, about in _METRICS:
             family(name, about, {"": state["health"][key] * factor})
-    if record := state.get("record"):
+    if "signals" in state:
+        records = {_label(signal["record"]): signal["record"] for signal in state["signals"]}
         family("frame_age_seconds", "Time since the last frame.", {"": state["age_s"]})
-        family("sources", "Sources in the last frame.", {"": len(record["angles_deg"])})
-        family("fit_ratio", "The last frame's fit.", {"": record["fit"]})
+        if "band" in state:
+            family("signals", "Signals in the last frame.", {"": len(records)})
+        counts = {label: len(record["angles_deg"]) for label, record in records.items()}
+        family("sources", "Sources in the last frame.", counts)
+        for key, name, about in _BY_SIGNAL if "band" in state else _BY_SIGNAL[:1]:
+            family(name, about, {label: record[key] for label, record in records.items()})
         for key, name, about in _BY_SOURCE:
-            if key in record:
-                family(name, about, {f',source="{n}"': v for n, v in enumerate(record[key])})
-        levels = {f',channel="{n}"': level for n, level in enumerate(state["levels_db"])}
+            if any(key in record for record in records.values()):
+                values = {
+                    f'{label},source="{number}"': value
+                    for label, record in records.items()
+                    for number, value in enumerate(record.get(key, ()))
+                }
+                family(name, about, values)
+        levels = {
+            f'{label},channel="{number}"': level
+            for label, signal in zip(records, state["signals"], strict=True)
+            for number, level in enumerate(signal["levels_db"])
+        }
         family("channel_level_decibels", "Each channel's power.", levels)
     return "".join(f"{line}\n" for line in lines)
 
@@ -59,12 +84,15 @@ def kraken_lines(state: State) -> str:
     The apps need a lobe where our spectrum has a spike, so each line carries a smooth lobe at its
     own source, as high as the real spectrum's range.
     """
-    record = state.get("record")
-    if not record or state["stale"]:
-        return ""
-    if state["needs_fix"] and (state["heading_deg"] is None or "position" not in record):
-        return ""
-    spectrum, heading = state["spectrum_db"], state["heading_deg"] or 0
+    signals = () if state["stale"] else state["signals"]
+    return "".join(line for signal in signals for line in _kraken_lines_of(signal, state))
+
+
+def _kraken_lines_of(signal: State, state: State) -> list[str]:
+    record = signal["record"]
+    if state["needs_fix"] and (signal["heading_deg"] is None or "position" not in record):
+        return []
+    spectrum, heading = signal["spectrum_db"], signal["heading_deg"] or 0
     confidence = -10 * math.log10(sum(10 ** (level / 10) for level in spectrum) / len(spectrum))
     sharpness = 10 ** (min(max(-min(spectrum), 10), 20) / 10) - 1
     lines = []
@@ -89,4 +117,4 @@ def kraken_lines(state: State) -> str:
             *(f"{level - floor:.2f}" for level in lobe),
         ]
         lines.append(", ".join(map(str, fields)) + "\n")
-    return "".join(lines)
+    return lines

@@ -25,13 +25,17 @@ _STALE_S = 2.0
 _TEXT, _JSON = "text/plain; charset=utf-8", "application/json"
 _ASSETS = {
     "/": ("index.html", "text/html; charset=utf-8"),
-    "/app.js": ("app.js", "text/javascript; charset=utf-8"),
     "/style.css": ("style.css", "text/css; charset=utf-8"),
+    **{
+        f"/{name}.js": (f"{name}.js", "text/javascript; charset=utf-8")
+        for name in ("app", "band", "drawing", "polar", "waterfall")
+    },
 }
+_SIGNAL_KEYS = "signal", "frequency_hz", "bandwidth_hz", "snr_db", "angles_deg", "bearings_deg"
 
 
 class Board:
-    """The newest state, and the rows of the waterfall."""
+    """The newest state, and a row for each recent frame."""
 
     def __init__(self) -> None:
         self._state: State = {}
@@ -40,21 +44,30 @@ class Board:
         self._run = time.time_ns() // 1000  # lets a page see that the loop has restarted
 
     def update(self, state: State) -> None:
-        record, now = state.get("record"), time.monotonic()
-        if record and (not self._rows or self._rows[-1]["record"]["frame"] != record["frame"]):
+        now = time.monotonic()
+        if "frame" in state and (not self._rows or self._rows[-1]["frame"] != state["frame"]):
             if self._rows:
                 gap = now - self._rows[-1]["seen"]
                 self._interval_s += 0.3 * (min(gap, 3 * self._interval_s + 1) - self._interval_s)
-            self._rows.append({"record": record, "spectrum_db": state["spectrum_db"], "seen": now})
+            self._rows.append({"frame": state["frame"], "seen": now, **_history(state)})
         self._state, self._updated = state, now
 
     def state(self) -> State:
         age_s = self._state.get("age_s", 0) + time.monotonic() - self._updated
-        stale = "record" not in self._state or age_s > max(_STALE_S, 3 * self._interval_s)
-        return {**self._state, "age_s": round(age_s, 2), "stale": stale, "run": self._run}
+        stale = "frame" not in self._state or age_s > max(_STALE_S, 3 * self._interval_s)
+        only = {} if "band" in self._state else self._state.get("signals", [{}])[0]
+        return {**self._state, **only, "age_s": round(age_s, 2), "stale": stale, "run": self._run}
 
     def rows(self, after: int) -> list[State]:
-        return [row for row in self._rows.copy() if row["record"]["frame"] > after]
+        return [row for row in self._rows.copy() if row["frame"] > after]
+
+
+def _history(state: State) -> State:
+    """What the page still draws of an earlier frame."""
+    if "band" not in state:
+        return {key: state["signals"][0][key] for key in ("record", "spectrum_db")}
+    records = [signal["record"] for signal in state["signals"]]
+    return {"records": [{key: one.get(key) for key in _SIGNAL_KEYS} for one in records]}
 
 
 class Server(socketserver.ThreadingTCPServer):
