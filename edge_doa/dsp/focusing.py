@@ -15,7 +15,7 @@ from .linear import adjoint
 
 _STEP = 0.004  # of the array's width in wavelengths times a slice's share of the carrier
 _MOST_SLICES = 64
-_DAMPING = 0.01  # directions that differ by less than this share of their power count as one
+_DAMPING = 1e-3  # directions that differ by less than this share of their power count as one
 
 
 class Slices(NamedTuple):
@@ -64,17 +64,14 @@ def focused(covariances: np.ndarray, ratios: np.ndarray, lengths_wl: np.ndarray)
     powers = (given.conj() * (covariances @ given)).real.sum(axis=(0, 1))
     turns = (wanted / given)[:, :, powers.argmax(), None]
     mapping = turns * np.eye(elements)
-    if sources > 1:
-        gram = adjoint(given) @ given + _DAMPING * elements * np.diag(
-            np.arange(sources) != powers.argmax()
-        )
-        mapping = mapping + (wanted - turns * given) @ np.linalg.solve(
-            gram + 1e-9 * np.eye(sources), adjoint(given)
-        )
-        # That colours the noise, so the mapping is for what lies above it.
-        noise = np.linalg.eigvalsh(covariances)[:, :-sources].mean(axis=1).clip(0)
-        white = noise[:, None, None] * np.eye(elements)
-        total = (mapping @ (covariances - white) @ adjoint(mapping) + white).mean(axis=0)
-        values, vectors = np.linalg.eigh(total)
-        return vectors * np.maximum(values, noise.mean() / 2) @ adjoint(vectors)
-    return (mapping @ covariances @ adjoint(mapping)).mean(axis=0)
+    if sources == 1:
+        return (mapping @ covariances @ adjoint(mapping)).mean(axis=0)
+    damping = np.where(powers == powers.max(), 1e-9, _DAMPING * elements)
+    inverse = np.linalg.solve(adjoint(given) @ given + np.diag(damping), adjoint(given))
+    mapping = mapping + (wanted - turns * given) @ inverse
+    # That colours the noise, so the mapping is for what lies above it.
+    noise = np.linalg.eigvalsh(covariances)[:, :-sources].mean(axis=1).clip(0)
+    white = noise[:, None, None] * np.eye(elements)
+    total = (mapping @ (covariances - white) @ adjoint(mapping) + white).mean(axis=0)
+    values, vectors = np.linalg.eigh(total)
+    return vectors * np.maximum(values, noise.mean() / 2) @ adjoint(vectors)

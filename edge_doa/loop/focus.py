@@ -10,7 +10,7 @@ from ..formats.block import Block
 from ..inference.estimator import Estimator
 from ..inference.result import Estimate
 
-_ROUNDS, _SETTLED_DEG = 5, 0.3
+_ROUNDS, _SETTLED_DEG = 5, 0.2
 _LEAST_SLICES = 8  # of a frame that was not scanned; a narrower one is not worth a transform
 _LEAST_SNAPSHOTS = 4  # in a slice, for each element
 
@@ -39,7 +39,12 @@ class Focus:
         """The covariance at the carrier, and how many sources it was focused on."""
         ratios = ((frame.frequency_hz or 0) + slices.offsets_hz) / self._carrier_hz
         r = slices.covariances.mean(axis=0)
-        estimate = self._estimator.estimate_covariance(r, frame.snapshots, 1)
+        # The slice in the middle of the power is narrow enough to start from, unless it is weak.
+        powers = np.einsum("sii->s", slices.covariances).real.cumsum()
+        middle = slices.covariances[np.searchsorted(powers, powers[-1] / 2)]
+        estimate = self._estimator.estimate_covariance(middle, -(-frame.snapshots // len(ratios)))
+        if not estimate.sources:
+            estimate = self._estimator.estimate_covariance(r, frame.snapshots, 1)
         for _ in range(_ROUNDS):
             if not estimate.sources:
                 break

@@ -26,6 +26,7 @@ from ..errors import InputError, notice
 from ..formats.block import Block, Part
 from ..frames.conditioning import correction_for
 from ..frames.settings import MOST_CHANNELS
+from ..native import spectra
 from .focus import slices_for
 from .identities import Identities
 from .report import Band
@@ -67,7 +68,9 @@ class Scanner:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._transform, self._identities = Transform(), Identities()
+        compiled = settings.backend in (None, "c") and spectra.is_available()
+        self._transform = Transform(spectra.transform if compiled else None)
+        self._identities = Identities()
         self._flag = "--scan" if settings.scan else "more than one --offset"
         self.band: Band | None = None
         if settings.geometry.elements > MOST_ELEMENTS:

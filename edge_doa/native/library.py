@@ -99,8 +99,8 @@ def load() -> ctypes.CDLL:
     core.edoa_host_network.argtypes = (c_void_p, c_void_p, c_size_t, c_void_p)
     core.edoa_host_estimate.argtypes = (c_void_p, c_void_p, c_int, c_int, c_uint32, c_int, c_void_p)
     core.edoa_host_judge.argtypes = (c_void_p, c_void_p, c_uint32, c_int, c_void_p, c_int, c_void_p)
-    for function in (core.edoa_host_network, core.edoa_host_estimate, core.edoa_host_judge):
-        function.restype = None
+    for name in ("network", "estimate", "judge", "spectra"):
+        getattr(core, f"edoa_host_{name}").restype = None
     return core
 
 

@@ -16,7 +16,7 @@ def bridge_folder() -> Path:
 
 
 def sources() -> list[Path]:
-    return [*sorted((bridge_folder() / "core").glob("*.c")), _HERE / "host.c"]
+    return [*sorted((bridge_folder() / "core").glob("*.c")), *sorted(_HERE.glob("*.c"))]
 
 
 def stamp() -> int:

@@ -14,9 +14,10 @@ from support import ULA4, ULA8, field_frames, scene
 
 from edge_doa import EdgeDoaError, Estimator
 from edge_doa.arrays import parse_array
+from edge_doa.dsp.scan import spectrogram
 from edge_doa.inference.estimator import engine_of
 from edge_doa.inference.model import Model, shipped_names
-from edge_doa.native import library
+from edge_doa.native import library, spectra
 from edge_doa.packing.folder import save_model
 from edge_doa.simulation.frames import simulate
 from edge_doa.simulation.mixture import default_scenarios
@@ -174,3 +175,16 @@ def test_a_core_from_other_sources_is_never_called(monkeypatch):
     monkeypatch.setattr(library, "stamp", lambda: 0)
     with pytest.raises(EdgeDoaError, match="other sources"):
         library.load.__wrapped__()
+
+
+@pytest.mark.parametrize("bins", [64, 128, 2048, 1 << 14])
+def test_a_scans_spectra_are_those_of_numpy(bins):
+    x = complex_normal(np.random.default_rng(bins), 3, 5 * bins + 7)
+    for samples in (x, np.ascontiguousarray(x.T).T, x[::-1, ::2]):
+        for conjugate in (False, True):
+            reference = spectrogram.Transform()(samples, bins, conjugate=conjugate)
+            cells, power = np.zeros_like(reference.cells), np.zeros_like(reference.power)
+            window = spectrogram._window(bins) / np.sqrt(reference.unit)
+            assert spectra.transform(samples, window, conjugate, cells, power)
+            assert np.allclose(cells, reference.cells, atol=1e-5)
+            assert np.allclose(power, reference.power, atol=1e-5)

@@ -37,6 +37,8 @@ def joined(pieces: list[Emission], mean: np.ndarray) -> list[Emission]:
     def adopts(one: Emission, piece: Emission, apart: float) -> bool:
         space = between(piece.extent, one.extent)
         gap = max(free[space.stop] - free[space.start], 0)
+        if apart >= _ALIKE and gap > one.width + piece.width:
+            return False
         lobed = one.skirt > one.width or piece.level < _FAINT
         if gap <= (one.width if lobed else _null(piece)) and apart >= _SAME:
             apart = min(apart, _echo_distance(piece, one))
@@ -107,10 +109,15 @@ def _is_more_of(
         return True  # a signal that comes and goes in the noise
     if not _during(piece, one):
         return False
+    together = _during(one, piece)
+    if apart < _CLOSE and not together and overlap(piece.extent, one.extent) >= 0:
+        return True  # the farthest swings of FM
+    if apart < _CLOSE and together and one.on.mean() < 0.5 and gap < 2 * one.width:
+        return True  # two senders in one direction would not also switch together
     if piece.level < _SKIRT * one.level:
         return _is_side_lobe(piece, one, gap=gap, apart=apart)
-    if not _during(one, piece):  # the farthest swings of FM
-        return apart < _CLOSE and overlap(piece.extent, one.extent) >= 0
+    if not together:
+        return False
     # The second tone of FSK, or what lies beyond a fade or beyond another signal on top.
     valley = mean[between(piece.core, one.core)].min(initial=np.inf) - 1
     shallow = valley > min(piece.level, one.level) * piece.on.mean() / 20
@@ -128,7 +135,7 @@ def _is_side_lobe(piece: Emission, one: Emission, *, gap: int, apart: float) -> 
     if gap <= 1 and piece.width < LOBE_BINS and away < one.width / 2 + 3 * LOBE_BINS:
         return True  # the window's
     if one.on.mean() < 0.5 and _during(one, piece) and apart < _CLOSE:
-        return True  # two senders in one direction would not also switch together
+        return True
     if one.skirt > one.width and one.splashed is None:
         return gap <= max(one.width / 2, 1)
     if piece.level > 0.01 * one.level:

@@ -79,7 +79,9 @@ class Search:
         return flashes
 
     def _over(self, on: np.ndarray) -> np.ndarray:
-        return (on / on.sum()).astype(np.float32) @ self._levels
+        rows = np.flatnonzero(on)
+        span = slice(rows[0], rows[-1] + 1)
+        return (on[span] / len(rows)).astype(np.float32) @ self._levels[span]
 
     def _threshold(self, cells: float, deviations: float) -> float:
         """What the mean of so many independent cells of noise stays under (Wilson and Hilferty)."""
@@ -101,9 +103,8 @@ class Search:
         threshold = np.full(self._bins, max(self._threshold(length, _SEED), 1 + LEAST_SNR))
         pooled = self._pooled(length, slice(None))
         peaks = pooled.max(axis=0)
-        if (
-            len(pooled) > 1
-        ):  # what is too weak to be found as a whole still scatters more than noise
+        if len(pooled) > 1:
+            # What is too weak to be found as a whole still scatters more than noise.
             others = (np.ones(len(pooled), np.float32) @ pooled - peaks) / (len(pooled) - 1)
             threshold *= np.maximum(2 * smoothed(others, 4 * LOBE_BINS + 1) - 1, 1)
         peaks /= threshold
@@ -123,13 +124,16 @@ class Search:
         if not on[seen].any():  # something stronger has these bins at another time
             on = np.zeros(self._rows, bool)
             on[seen] = self._upsets.calm[seen]
-        spectrum = self._over(on)
+        steady = bool((on == self._upsets.calm).all())
+        if steady and seen.stop - seen.start == self._rows:  # then the seed's own spectrum serves
+            spectrum = 1 + excess * (self._rows / np.count_nonzero(on))
+        else:
+            spectrum = self._over(on)
         extent, r = self._where(spectrum, on, near)
         energy = np.zeros(self._bins)
         energy[extent] = (spectrum[extent] - 1) * on.sum()
         sampled_rows = len(self._sampled(on, extent.stop - extent.start))
         piece = Emission.of_bins(r, sampled_rows=sampled_rows, on=on, energy=energy, extent=extent)
-        steady = bool((on == self._upsets.calm).all())
         self._levels[slice(None) if steady else widened(on), extent] = 1
         if not extent.start <= peak < extent.stop:
             extent = slice(min(extent.start, near.start), max(extent.stop, near.stop))
@@ -138,7 +142,9 @@ class Search:
         if not piece.signature.coherent:
             return extent
         self._found.append(piece)
-        return extent if steady or not self._clear_splash(piece) else slice(None)
+        if not steady:
+            self._clear_splash(piece)
+        return extent if piece.splashed is None else slice(None)
 
     def _when(self, bins: slice) -> np.ndarray:
         count = bins.stop - bins.start
@@ -171,23 +177,22 @@ class Search:
         )
         return _within(run, own), r[own]
 
-    def _clear_splash(self, piece: Emission) -> bool:
+    def _clear_splash(self, piece: Emission) -> None:
         """A burst that starts or stops abruptly spreads over the band in that row."""
         if piece.level < 30:
-            return False
+            return
         rows, bins = np.flatnonzero(switching(piece.on)), np.arange(self._bins)
         splash, outside = piece.splash(bins), np.abs(bins - piece.centre) - piece.width / 2
         beside = np.flatnonzero((outside > 2 * LOBE_BINS) & (outside < 6 * LOBE_BINS))
         if len(beside) < 2:
-            return False
+            return
         power = self._spectrogram.power[rows[:, None], beside] / self._floor.power[beside]
         rows = rows[np.sort(power, axis=1)[:, len(beside) // 4] > 2]
         if not len(rows):
-            return False
+            return
         levels = self._levels[rows]
         levels[(splash > 0.3) & (levels < 4 + 2 * splash)] = 1
         self._levels[rows], piece.splashed = levels, rows
-        return True
 
 
 def _within(outer: slice, inner: slice) -> slice:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -43,11 +44,17 @@ def _window(bins: int) -> np.ndarray:
     return window / np.sqrt(np.mean(window**2)) * (1 - 2 * (np.arange(bins) % 2))
 
 
+# Takes samples, a window and whether to conjugate, and fills the cells and the power, if it can.
+Kernel = Callable[[np.ndarray, np.ndarray, bool, np.ndarray, np.ndarray], bool]
+
+
 class Transform:
     """Keeps its memory, so a spectrogram holds only until the next one is made."""
 
-    def __init__(self) -> None:
+    def __init__(self, compiled: Kernel | None = None) -> None:
+        self._compiled = compiled
         self._cells: np.ndarray = np.empty((0, 0, 0), np.complex64)
+        self._power: np.ndarray = np.empty((0, 0), np.float32)
 
     def __call__(
         self,
@@ -58,30 +65,38 @@ class Transform:
         delays: np.ndarray | None = None,
     ) -> Spectrogram:
         """Windows that do not overlap. Each channel is advanced by its ``delays``, in samples."""
-        elements, rows = len(x), x.shape[1] // bins
-        if self._cells.shape != (elements, rows, bins):
-            self._cells = np.empty((elements, rows, bins), np.complex64)
-        cells, power = self._cells, np.empty((rows, bins), np.float32)
+        shape = len(x), x.shape[1] // bins, bins
+        if self._cells.shape != shape:
+            self._cells, self._power = (
+                np.empty(shape, np.complex64),
+                np.empty(shape[1:], np.float32),
+            )
         scale = _typical(x)
-        window = (_window(bins) / scale).astype(np.result_type(x, np.complex64))
-        turns = None
+        job = x, _window(bins) / scale, conjugate, self._cells, self._power
+        if not (self._compiled and self._compiled(*job)):
+            _transform(*job)
         if delays is not None:
             cycles = np.arange(bins) / bins - 0.5
-            turns = np.exp(2j * np.pi * delays[:, None, None] * cycles).astype(np.complex64)
-        for start in range(0, rows, _CHUNK_ROWS):
-            end = min(start + _CHUNK_ROWS, rows)
-            piece, out = x[:, start * bins : end * bins], cells[:, start:end]
-            np.multiply(piece.reshape(out.shape), window, out=out, casting="same_kind")
-            if conjugate:
-                np.conjugate(out, out=out)
-            if _SINGLE_FFT:  # any other norm takes it to double precision
-                np.fft.fft(out, norm="ortho", out=out)
-            else:
-                out[:] = np.fft.fft(out, norm="ortho")
-            if turns is not None:
-                out *= turns
-            _mean_power(out, power[start:end])
-        return Spectrogram(cells, power, unit=scale**2)
+            self._cells *= np.exp(2j * np.pi * delays[:, None, None] * cycles).astype(np.complex64)
+        return Spectrogram(self._cells, self._power, unit=scale**2)
+
+
+def _transform(
+    x: np.ndarray, window: np.ndarray, conjugate: bool, cells: np.ndarray, power: np.ndarray
+) -> None:
+    rows, bins = power.shape
+    window = window.astype(np.result_type(x, np.complex64))
+    for start in range(0, rows, _CHUNK_ROWS):
+        end = min(start + _CHUNK_ROWS, rows)
+        piece, out = x[:, start * bins : end * bins], cells[:, start:end]
+        np.multiply(piece.reshape(out.shape), window, out=out, casting="same_kind")
+        if conjugate:
+            np.conjugate(out, out=out)
+        if _SINGLE_FFT:  # any other norm takes it to double precision
+            np.fft.fft(out, norm="ortho", out=out)
+        else:
+            out[:] = np.fft.fft(out, norm="ortho")
+        _mean_power(out, power[start:end])
 
 
 def _typical(x: np.ndarray) -> float:
