@@ -301,7 +301,7 @@ def processor_s(pid: int) -> float:
 
 
 def broker_run(frequencies: int, seed: int, seconds: float = 40) -> dict[str, object]:
-    """The broker is killed half way, and comes back after 3 s."""
+    """The broker is killed half way, and comes back after 2.5 s."""
     record, truths = network(np.random.default_rng(seed), frequencies)
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
@@ -317,8 +317,8 @@ def broker_run(frequencies: int, seed: int, seconds: float = 40) -> dict[str, ob
         sent, spans = 0, []
         for _ in range(2):
             time.sleep(2.5)
+            back = time.time()
             with mosquitto(port) as client:
-                back = time.time()
                 next(line for line in process.stderr if "listening" in line)
                 listening = time.time()
                 sent += publish(client, record, seconds)

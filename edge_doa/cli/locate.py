@@ -17,7 +17,8 @@ import click
 from ..destination import Destination
 from ..errors import InputError, notice
 from ..files import existing_file
-from ..locating import earth, lines, live, picture, records, replay
+from ..locating import earth, live, picture, records, replay
+from ..locating.feeds import Feed
 from ..locating.geojson import GeoJson
 from ..locating.locator import Locator, Settings, Update
 from ..locating.solver import REASONS
@@ -90,29 +91,31 @@ def command(
       edge-doa locate mqtt://broker.example/site --format jsonl
     """
     sources = _checked(names)
-    files = [source for source in sources if not live.is_broker(source)]
-    is_live = files != sources or any(map(lines.is_stream, files))
+    brokers = [source for source in sources if live.is_broker(source)]
+    files = [source for source in sources if source not in brokers]
     earth.ellipsoid()  # a missing extra is named before any work
     inputs = ("/dev/stdin" if name == "-" else name for name in files)
     chart = _Map(map_path, writing.destination(*inputs)) if map_path else None
     locator, output = Locator(Settings(**given)), FORMATS[style]()
     remarks = _Remarks(locator.tally)
+    feeds = [Feed(name) for name in files]
+    is_live = bool(brokers) or any(feed.is_live() for feed in feeds)
     with ExitStack() as stack:
         if is_live:
             stop = stack.enter_context(deferred_stop())
             updates = live.follow(
-                sources, locator, summary=summary, duration_s=duration_s, stop=stop, say=say
+                brokers, feeds, locator, summary=summary, duration_s=duration_s, stop=stop, say=say
             )
-            if summary and files != sources and duration_s is None:
+            if summary and brokers and duration_s is None:
                 say("gathering bearings; Ctrl-C gives the summary")
         else:
-            updates = (replay.summarise if summary else replay.replay)(sources, locator)
+            updates = (replay.summarise if summary else replay.replay)(feeds, locator)
         for update in stack.enter_context(closing(updates)):
             _print(output.lines(update))
             remarks.add(update)
             if chart:
                 chart.add(update, draw=is_live and not summary)
-        if files == sources:
+        if not brokers:
             _require_records(locator.tally)
         _print(output.ending())
         if chart:

@@ -5,8 +5,6 @@ from __future__ import annotations
 import codecs
 import io
 import json
-import os
-import stat
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,11 +12,6 @@ from .records import MOST_RECORD_BYTES, Record, parse
 
 _CHUNK_BYTES = 1 << 16
 _PADDING = " \t\x00\x1a\x1e\xa0\ufeff"  # marks of joined files, and what a power cut leaves
-
-
-def is_stream(source: str) -> bool:
-    """Whether more may come later, as from a pipe."""
-    return not stat.S_ISREG((os.fstat(0) if source == "-" else os.stat(source)).st_mode)
 
 
 def read(source: str) -> Iterator[tuple[Record | str, str]]:

@@ -11,7 +11,7 @@ from typing import Any
 
 from ..broker import Connection
 from ..errors import notice
-from . import lines
+from .feeds import Feed
 from .locator import Locator, Update
 from .records import OVERRUN, RETAINED, Record, parse
 
@@ -34,10 +34,10 @@ class _Inbox:
         self.arrivals: queue.Queue[_Arrival] = queue.Queue(MOST_WAITING)
         self.overruns = 0
 
-    def read(self, source: str) -> None:
+    def read(self, source: Feed) -> None:
         def work() -> None:
             try:
-                for item, where in lines.read(source):
+                for item, where in source:
                     self.arrivals.put((item, where, time.monotonic()))
                 self.arrivals.put((_ENDED, "", 0.0))
             except OSError as error:
@@ -75,7 +75,8 @@ class _Inbox:
 
 
 def follow(
-    sources: Sequence[str],
+    brokers: Sequence[str],
+    feeds: Sequence[Feed],
     locator: Locator,
     *,
     summary: bool,
@@ -84,7 +85,11 @@ def follow(
     say: Callable[[str], None],
 ) -> Generator[Update, None, None]:
     """Until all sources end, the time is up or ``stop`` is set. A last update follows."""
-    inbox, every_s, open_sources = _Inbox(), locator.settings.every_s or 1.0, len(sources)
+    inbox, every_s, open_sources = (
+        _Inbox(),
+        locator.settings.every_s or 1.0,
+        len(brokers) + len(feeds),
+    )
 
     def take(timeout_s: float) -> None:
         nonlocal open_sources
@@ -108,11 +113,10 @@ def follow(
         return locator.update(time_s=round(time.time(), 3))
 
     with ExitStack() as stack:
-        for source in sources:
-            if is_broker(source):
-                stack.callback(inbox.subscribe(source, say).close)
-            else:
-                inbox.read(source)
+        for url in brokers:
+            stack.callback(inbox.subscribe(url, say).close)
+        for feed in feeds:
+            inbox.read(feed)
         started = time.monotonic()
         due = started + every_s
         while open_sources and not stop.is_set():

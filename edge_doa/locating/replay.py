@@ -10,7 +10,7 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 
 from ..errors import InputError, notice
-from . import lines
+from .feeds import Feed
 from .locator import Locator, Update
 from .records import QUIET, Record
 from .store import MOST_SERIES
@@ -18,24 +18,24 @@ from .store import MOST_SERIES
 _USUAL_UPDATES, _UNTIMED_UPDATES = 100, 20
 
 
-def _records(source: str, locator: Locator) -> Iterator[Record]:
+def _records(source: Feed, locator: Locator) -> Iterator[Record]:
     sound = False
-    for item, where in lines.read(source):
+    for item, where in source:
         sound = sound or item == QUIET or isinstance(item, Record)
         if record := locator.tally.admit(item, where):
             yield record
     if not sound:
-        locator.tally.barren.append(source)
+        locator.tally.barren.append(source.name)
 
 
-def summarise(sources: Sequence[str], locator: Locator) -> Generator[Update, None, None]:
+def summarise(sources: Sequence[Feed], locator: Locator) -> Generator[Update, None, None]:
     for source in sources:
         for record in _records(source, locator):
             locator.store.add(record)
     yield locator.update()
 
 
-def replay(sources: Sequence[str], locator: Locator) -> Generator[Update, None, None]:
+def replay(sources: Sequence[Feed], locator: Locator) -> Generator[Update, None, None]:
     """SQLite sorts the records in a temporary file, which keeps the memory bounded."""
     try:
         with closing(sqlite3.connect("")) as spool:
@@ -57,7 +57,7 @@ def replay(sources: Sequence[str], locator: Locator) -> Generator[Update, None, 
 
 
 def _rows(
-    sources: Sequence[str], locator: Locator, counts: Counter[int]
+    sources: Sequence[Feed], locator: Locator, counts: Counter[int]
 ) -> Iterator[tuple[object, ...]]:
     """A record without a time takes that of the one before it. ``counts`` are by station."""
     for index, source in enumerate(sources):

@@ -18,6 +18,7 @@ from . import earth
 LEAST_CROSSING_DEG = 3.0
 _SLACKS_DEG = np.array([0.0, 0.7, 2.0, 5.0, 10.0])  # errors that std_deg does not admit to
 _MOST_POINTS, _MOST_PAIRS, _MOST_RIVALS = 250, 5000, 8
+_MOST_SEQUELS, _MOST_FOLLOWED = 8, 100  # transmitters; sights, among more of which ghosts are weak
 _NEAREST_M = 0.3
 _SHARE_WEIGHT = 3.0  # between two stations, an echo must be under a third as frequent to lose
 _MARGIN, _RELATIVE_MARGIN = 1.6, 0.1  # natural logarithms of a likelihood ratio
@@ -72,8 +73,8 @@ def best_crossing(sights: np.ndarray, points: np.ndarray) -> Crossing:
     contest = _Contest(sights, (misses**2).astype(np.float32))
     scores = contest.scores(np.ones(len(sights), bool))
     leaders = contest.leaders(scores)
-    totals = dict.fromkeys(leaders, 0.0)
-    if len(leaders) > 1:
+    totals = {one: scores.values[one] for one in leaders}
+    if len(leaders) > 1 and len(sights) <= _MOST_FOLLOWED:
         totals = {one: scores.values[one] + contest.sequel(scores.members[one]) for one in leaders}
     best = max(leaders, key=totals.__getitem__)
     margin = _MARGIN + _RELATIVE_MARGIN * max(scores.values[best], 0)
@@ -112,9 +113,13 @@ class _Contest:
         gains = peaks[slacks] - self.squares / (2 * variances[slacks])
         members = (gains > 0) & (gains == by_slot(gains)[:, slots])
         usual = members @ np.log(sights["share"]) / np.maximum(members.sum(axis=1), 1)
-        first_place = sights["place"][members.argmax(axis=1)]
-        crossed = (members & (sights["place"] != first_place[:, None])).any(axis=1)
-        values = np.where(crossed, np.max(supports, axis=0) + _SHARE_WEIGHT * usual, -np.inf)
+        places = sights["place"]
+        lowest = np.where(members, places, places.max()).min(axis=1, keepdims=True)
+        highest = np.where(members, places, 0).max(axis=1, keepdims=True)
+        third = (members & (lowest < places) & (places < highest)).any(axis=1)
+        # More sights from the same two places say nothing for a line that is already confirmed.
+        support = np.where(third | ~(members @ sights["confirmed"]), np.max(supports, axis=0), 0)
+        values = np.where((lowest < highest)[:, 0], support + _SHARE_WEIGHT * usual, -np.inf)
         return _Scores(values, slacks, members)
 
     def claimed(self, members: np.ndarray) -> np.ndarray:
@@ -156,7 +161,7 @@ class _Contest:
     def sequel(self, members: np.ndarray) -> float:
         """The support for further transmitters, once these sights are taken."""
         free, total = ~self.claimed(members), 0.0
-        while free.sum() > 2:
+        for _ in range(_MOST_SEQUELS):
             scores = self.scores(free)
             best = scores.values.argmax()
             if scores.values[best] <= 0:

@@ -55,10 +55,11 @@ class Survey:
 def survey(heard: Sequence[Heard], heading_error_deg: float = 0.0) -> Survey:
     names: list[str] = []
     parts, places = [np.zeros(0, SIGHT)], []
-    number = 0
+    spots: dict[tuple[float, ...], int] = {}  # stations on one mast are at one place
     for name, stays in (station for one in heard for station in _stations(one)):
         positions = np.array([_middle(rows["position"]) for rows in stays])
         for rows, position in zip(stays, positions, strict=True):
+            number = spots.setdefault(tuple(position.round(5).tolist()), len(spots))
             sights = _confirmed(rows, position) if _is_stay(rows) else _passing(rows)
             sights["station"], sights["place"], sights["moving"] = (
                 len(names),
@@ -66,7 +67,6 @@ def survey(heard: Sequence[Heard], heading_error_deg: float = 0.0) -> Survey:
                 len(stays) > 1,
             )
             parts.append(sights)
-            number += 1
         names.append(name)
         places.append(positions)
     sights = np.concatenate(parts, dtype=SIGHT)

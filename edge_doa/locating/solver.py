@@ -63,8 +63,22 @@ class _NoFix(Exception):
 
 
 def solve(signal: Signal, heading_error_deg: float = 0.0) -> Finding:
-    """Take the best supported transmitter and its sights away, until the rest gives none."""
     surveyed = survey(signal.heard, heading_error_deg)
+    finding = _explain(signal, surveyed)
+    sights = surveyed.sights
+    passing = ~sights["confirmed"]
+    used = sum(int(passing[fix.members].sum()) for fix in finding.fixes)
+    if _places(sights[~passing]) < 2 or used >= 0.7 * len(np.unique(sights["slot"][passing])):
+        return finding
+    # Stray bearings that agree on nothing must not outvote the stations that stayed.
+    steady = _explain(signal, replace(surveyed, sights=sights[~passing]))
+    if steady.fixes and not _explain(signal, replace(surveyed, sights=sights[passing])).fixes:
+        return steady
+    return finding
+
+
+def _explain(signal: Signal, surveyed: Survey) -> Finding:
+    """Take the best supported transmitter and its sights away, until the rest gives none."""
     finding = Finding(signal.frequency_hz, signal.channel.bandwidth_hz, surveyed)
     free = np.ones(len(surveyed.sights), bool)
     try:
@@ -127,14 +141,18 @@ def _next_fix(surveyed: Survey, free: np.ndarray) -> tuple[Fix, np.ndarray]:
     """A fix, and a mask of the sights that it accounts for."""
     everything, sights = surveyed.sights, surveyed.sights[free]
     if _places(sights) < 2:
-        raise _NoFix("one-place" if sum(map(len, surveyed.places)) < 2 else "scattered")
+        raise _NoFix(
+            "scattered" if np.ptp(np.vstack(surveyed.places), axis=0).max() > 1e-5 else "one-place"
+        )
     points, parallel = meeting_points(sights)
     if not len(points):
         raise _NoFix("parallel" if parallel else "behind")
     crossing = best_crossing(sights, points)
     seen = gather(sights, crossing.position, crossing.slack_deg)
     members = sights[seen.members]
-    if _places(members) < 2 or not _beats_chance(sights, seen, slots=everything["slot"][-1] + 1):
+    if _places(members) < 2 or not _beats_chance(
+        sights, seen, slots=len(np.unique(everything["slot"]))
+    ):
         raise _NoFix("parallel" if parallel else "scattered")
     if not _is_crossed(sights, seen):
         raise _NoFix("parallel")

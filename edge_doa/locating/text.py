@@ -10,6 +10,7 @@ from .locator import Update
 from .solver import Finding, Fix
 
 VERSION = 1
+_MOST_LEFT_OUT = 100
 
 
 class Format(Protocol):
@@ -52,7 +53,7 @@ def describe(fix: Fix, finding: Finding, update: Update) -> dict[str, Any]:
         **tuning(finding),
         **update.when,
         "stations": fix.stations,
-        "left_out": finding.left_out,
+        "left_out": finding.left_out[:_MOST_LEFT_OUT],
         "bearings": fix.bearings,
         "checked": fix.checked,
     }

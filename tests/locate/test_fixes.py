@@ -162,6 +162,7 @@ def parked():
     ("records", "expected"),
     [
         (heard(ring((0,))), "one-place"),
+        (heard(ring((0, 0))), "one-place"),
         (parked(), "one-place"),
         (heard(ring((0, 180))), "parallel"),
         (heard([away(TARGET, 70, metres) for metres in (1e3, 2e3, 3e3)]), "parallel"),
@@ -260,6 +261,14 @@ def test_records_without_a_time_add_up_side_by_side():
     assert found[-1]["position"] == pytest.approx(fixes(records)[0]["position"], abs=1e-6)
 
 
+def test_a_long_recording_through_a_pipe_arrives_whole():
+    name = save(timed(heard(ring(), count=2000)))
+    words = "--format", "jsonl", "--every", 500
+    piped = succeed("locate", "-", *words, stdin=Path(name).read_bytes())
+    assert parse(piped.stdout)[-1]["position"] == pytest.approx(TARGET, abs=3e-4)
+    assert "6000 records" in piped.stderr
+
+
 def test_visits_on_different_days_need_the_summary():
     records = heard(ring())
     save([one for n in range(3) for one in timed(records[n::3], first=1.7e9 + n * 1e5)])
@@ -323,6 +332,17 @@ def test_floods_and_long_files_stay_within_the_limits(monkeypatch):
     fix = parse(done.stdout)[0]
     assert (error(fix) < 20, 100 < fix["bearings"] <= 400) == (True, True)
     assert "over the limit" in done.stderr
+
+
+@pytest.mark.parametrize("count", [30, 3000])
+def test_a_flood_of_names_on_the_same_frequency_hides_no_fix(count):
+    rng = np.random.default_rng(2)
+    flood = [
+        {"station": f"x{n}", "position": list(rng.normal(TARGET, 0.03)), "bearings_deg": [bearing]}
+        for n, bearing in enumerate(rng.uniform(0, 360, count))
+    ]
+    (fix,) = fixes(heard(ring()) + flood)
+    assert error(fix) < 20
 
 
 def test_a_short_drive_outlasts_a_long_stay(monkeypatch):
