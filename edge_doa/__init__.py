@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .inference.estimator import Estimator
     from .inference.result import Estimate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["EdgeDoaError", "EdgeDoaWarning", "Estimate", "Estimator", "__version__"]
 
 

@@ -177,3 +177,16 @@ def device(*options):
     """The source name of ``edge-doa simulate --serial``, and its process."""
     with running("simulate", "--serial", *options) as process:
         yield f"serial:{process.stdout.readline().strip()}", process
+
+
+@contextmanager
+def mosquitto(port, settings="allow_anonymous true"):
+    Path("broker.conf").write_text(f"user root\nlistener {port} 127.0.0.1\n{settings}\n")
+
+    def listening():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    with running("-c", "broker.conf", command=[tool("mosquitto")]):
+        until(listening)
+        yield

@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..formats.block import Block
 from ..frames.labelled import check_directions
-from ..frames.settings import MOST_CHANNELS
+from ..frames.settings import MOST_SIGNALS_AT_ONCE
 from ..simulation import band
 from ..tables import render
 from . import options, say
@@ -53,7 +53,7 @@ class _Emitter(click.ParamType):
 band_options = options.together(
     option(
         "--signals",
-        type=click.IntRange(0, MOST_CHANNELS),
+        type=click.IntRange(0, MOST_SIGNALS_AT_ONCE),
         help="Make a wide band, with so many random emitters, for run --scan.",
     ),
     option(

@@ -8,10 +8,10 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from ..broker import parse_broker
 from ..deploy.kit import write_kit
 from ..loop.settings import Frequencies, Settings
 from ..sinks.base import station_id
-from ..sinks.mqtt import parse_broker
 from . import options, say, writing
 from .config import config
 from .options import option

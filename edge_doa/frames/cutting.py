@@ -55,9 +55,10 @@ class Cutter:
         step = 1
         if settings.offsets and settings.bandwidth and rate_hz:
             step = max(int(rate_hz / settings.bandwidth), 1)
+        most = MOST_FRAME_SAMPLES // len(block.data)
         if self._snapshots:
-            check_frame_size(len(block.data), self._snapshots * step)
-            return self._snapshots * step
+            check_frame_size(len(block.data), self._snapshots)
+            return min(self._snapshots * step, most)
         if block.real and rate_hz:
             return max(round(FRAME_S * min(rate_hz, 1e6)), block.snapshots * block.whole, 1)
         if block.whole:
@@ -65,7 +66,7 @@ class Cutter:
         usual = DEFAULT_SNAPSHOTS * step
         if settings.scan and rate_hz:
             usual = 1 << int(np.clip(round(math.log2(_SCAN_S * rate_hz)), *_SCAN_POWERS))
-        return min(usual, MOST_FRAME_SAMPLES // len(block.data))
+        return min(usual, most)
 
     def _take(self) -> list[Block]:
         held, self._held, self._count = self._held, [], 0

@@ -16,7 +16,7 @@ from ..sources.registry import check_live_options, is_live, live_options
 
 S = TypeVar("S", bound="FrameSettings")
 
-MOST_CHANNELS = 64  # that one frame is split into
+MOST_SIGNALS_AT_ONCE = 64
 
 
 class Opened(NamedTuple):
@@ -57,8 +57,10 @@ class FrameSettings:
             raise InputError("--offset needs the width of the band to keep; add --bandwidth")
         if self.offsets and self.scan:
             raise InputError("--scan finds the channels by itself; give at most one --offset")
-        if len(self.offsets) > MOST_CHANNELS:
-            raise InputError(f"that is over {MOST_CHANNELS} channels; give fewer, or use --scan")
+        if len(self.offsets) > MOST_SIGNALS_AT_ONCE:
+            raise InputError(
+                f"--offset takes {MOST_SIGNALS_AT_ONCE} channels; give fewer, or --scan"
+            )
         check_live_options(self.source, self.live_options)
 
     @classmethod

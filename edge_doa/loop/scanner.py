@@ -3,64 +3,33 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..dsp.focusing import Slices
+from ..dsp.scan.artefacts import without_images
 from ..dsp.scan.emission import Emission
-from ..dsp.scan.floor import Floor, noise_floor
-from ..dsp.scan.gather import Gathered, gather, gather_emission
-from ..dsp.scan.kinship import without_images
+from ..dsp.scan.floor import noise_floor
+from ..dsp.scan.gather import gather, gather_emission
 from ..dsp.scan.search import Search
-from ..dsp.scan.spectrogram import (
-    CELLS_PER_SNAPSHOT,
-    LOBE_BINS,
-    Spectrogram,
-    Transform,
-    remove_tone,
-)
+from ..dsp.scan.spectrogram import CELLS_PER_SNAPSHOT, LOBE_BINS, Transform, remove_tone
 from ..dsp.scan.timing import rows_on
-from ..dsp.scan.upsets import Upsets, find_upsets
+from ..dsp.scan.upsets import find_upsets
 from ..errors import InputError, notice
-from ..formats.block import Block, Part
+from ..formats.block import Block
 from ..frames.conditioning import correction_for
-from ..frames.settings import MOST_CHANNELS
+from ..frames.settings import MOST_SIGNALS_AT_ONCE
 from ..native import spectra
 from .focus import slices_for
 from .identities import Identities
 from .report import Band
+from .scanned import Scanned
 from .settings import Settings
 
-MOST_AT_ONCE = MOST_CHANNELS
 MOST_ELEMENTS, LEAST_SNAPSHOTS = 64, 1024
 _USUAL_BINS, _MOST_BINS, _USUAL_BIN_HZ = 2048, 1 << 16, 1200.0
 _CHANNEL_BINS, _LEAST_CHANNEL_BINS = 16, 2
-_UNEQUAL = 1.5  # the noisiest channel over the quietest
 _SPIKE_BINS = 2.0  # the widest that a receiver's wandering DC offset gets
 _LOWEST_SHARE = 0.05  # of the carrier: nearer to 0 Hz, an array tells no direction
-
-
-@dataclass(frozen=True)
-class _Scan:
-    """One frame in cells, and what its bins mean."""
-
-    frame: Block
-    spectrogram: Spectrogram
-    floor: Floor
-    upsets: Upsets
-    bin_hz: float
-    zero: float  # the bin of the receiver's own 0 Hz
-
-    @property
-    def bins(self) -> int:
-        return len(self.floor.power)
-
-    def offset_hz(self, place: np.ndarray | float) -> np.ndarray:
-        return (np.asarray(place) - self.bins / 2) * self.bin_hz
-
-    def frequency_hz(self, place: np.ndarray | float) -> np.ndarray:
-        return (self.frame.frequency_hz or 0) + self.offset_hz(place)
 
 
 class Scanner:
@@ -83,7 +52,7 @@ class Scanner:
                 return {}
             return self._found(scan) if self._settings.scan else self._watched(scan)
 
-    def _scan(self, frame: Block) -> _Scan | None:
+    def _scan(self, frame: Block) -> Scanned | None:
         settings, rate_hz = self._settings, frame.rate_hz
         if frame.real or frame.is_covariance:
             raise InputError(f"{self._flag} needs complex samples, not sound or a covariance")
@@ -114,13 +83,14 @@ class Scanner:
             self.band = Band()
             return None
         upsets = find_upsets(spectrogram)
-        scan = _Scan(
+        scan = Scanned(
             frame=frame,
             spectrogram=spectrogram,
             floor=noise_floor(spectrogram, upsets.calm),
             upsets=upsets,
             bin_hz=rate_hz / bins,
             zero=zero,
+            correction=correction,
         )
         self.band = Band(
             low_hz=float(scan.frequency_hz(-0.5)),
@@ -143,16 +113,18 @@ class Scanner:
             wanted = max(wanted, min(fine, snapshots / 4))
         return min(1 << int(math.log2(wanted)), _MOST_BINS)
 
-    def _found(self, scan: _Scan) -> dict[int | None, Block]:
+    def _found(self, scan: Scanned) -> dict[int | None, Block]:
         search = Search(scan.spectrogram, scan.floor, scan.upsets)
         found = without_images(search.run(), scan.spectrogram, scan.zero)
         wanted = [one for one in found if not self._left_out(scan, one)]
-        if len(wanted) > MOST_AT_ONCE or search.exhausted:
+        if search.exhausted:
+            notice("the band is too crowded to find all that is weak or brief; lower --snapshots")
+        if len(wanted) > MOST_SIGNALS_AT_ONCE:
             notice(
-                f"the band is crowded, so only its {MOST_AT_ONCE} strongest signals are sure to "
-                "be reported; narrow it with --offset and --bandwidth, or lower --snapshots"
+                f"the band is crowded, so only its {MOST_SIGNALS_AT_ONCE} strongest signals are "
+                "reported; narrow it with --offset and --bandwidth, or lower --snapshots"
             )
-            wanted = sorted(wanted, key=lambda one: -one.level)[:MOST_AT_ONCE]
+            wanted = sorted(wanted, key=lambda one: -one.level)[:MOST_SIGNALS_AT_ONCE]
         wanted.sort(key=lambda one: one.centre)
         ids = self._identities.assign(
             [(float(scan.frequency_hz(one.centre)), one.width * scan.bin_hz) for one in wanted],
@@ -163,22 +135,21 @@ class Scanner:
         for signal_id, one in zip(ids, wanted, strict=True):
             bandwidth_hz = one.width * scan.bin_hz
             slices = self._slices(scan, bandwidth_hz)
-            parts[signal_id] = self._part(
-                scan,
+            parts[signal_id] = scan.part(
                 gather_emission(
                     scan.spectrogram, scan.floor, one, found, usable=usable, slices=slices
                 ),
                 offset_hz=float(scan.offset_hz(one.centre)),
                 bandwidth_hz=bandwidth_hz,
                 snr=one.level,
-                duty=_duty(one.on, scan),
+                duty=scan.duty(one.on),
             )
         return parts
 
-    def _slices(self, scan: _Scan, bandwidth_hz: float) -> int:
+    def _slices(self, scan: Scanned, bandwidth_hz: float) -> int:
         return slices_for(self._settings.geometry, scan.frame.frequency_hz, bandwidth_hz)
 
-    def _left_out(self, scan: _Scan, one: Emission) -> bool:
+    def _left_out(self, scan: Scanned, one: Emission) -> bool:
         spike = abs(one.centre - scan.zero) < 0.5 and one.width < _SPIKE_BINS
         if spike and self._settings.remove_dc is not False:
             return True
@@ -192,7 +163,7 @@ class Scanner:
             ignored |= (low <= frequency_hz) & (frequency_hz <= high)
         return ignored
 
-    def _usable(self, scan: _Scan) -> np.ndarray:
+    def _usable(self, scan: Scanned) -> np.ndarray:
         """The bins that may go into a covariance."""
         places, band = np.arange(scan.bins), self.band
         usable = ~self._ignored(scan.frequency_hz(places))
@@ -207,7 +178,7 @@ class Scanner:
                 )
         return usable
 
-    def _watched(self, scan: _Scan) -> dict[int | None, Block]:
+    def _watched(self, scan: Scanned) -> dict[int | None, Block]:
         bandwidth_hz, usable = self._settings.bandwidth or 0.0, self._usable(scan)
         parts: dict[int | None, Block] = {}
         for signal_id, offset_hz in enumerate(self._settings.offsets, 1):
@@ -223,8 +194,7 @@ class Scanner:
             )
             if self._mirrored:  # an offset counts as the receiver delivers it
                 gathered = gathered._replace(places=scan.bins - gathered.places)
-            parts[signal_id] = self._part(
-                scan,
+            parts[signal_id] = scan.part(
                 gathered,
                 offset_hz=offset_hz,
                 bandwidth_hz=bandwidth_hz,
@@ -233,7 +203,7 @@ class Scanner:
             )
         return parts
 
-    def _channel(self, scan: _Scan, offset_hz: float, bandwidth_hz: float) -> np.ndarray:
+    def _channel(self, scan: Scanned, offset_hz: float, bandwidth_hz: float) -> np.ndarray:
         """Its bins, but for those into which the window lets its neighbours."""
         half_hz = scan.bins * scan.bin_hz / 2
         if abs(offset_hz) + bandwidth_hz / 2 > half_hz:
@@ -249,43 +219,3 @@ class Scanner:
         middle = scan.bins / 2 + offset_hz / scan.bin_hz * (-1 if self._mirrored else 1)
         reach = width / 2 - min(LOBE_BINS - 1, width / 8)
         return np.flatnonzero(np.abs(np.arange(scan.bins) - middle) <= reach)
-
-    def _part(
-        self,
-        scan: _Scan,
-        gathered: Gathered,
-        *,
-        offset_hz: float,
-        bandwidth_hz: float,
-        snr: float,
-        duty: float,
-    ) -> Block:
-        """Its power is that of its band, noise included, while it is on."""
-        frame = scan.frame
-        share = bandwidth_hz / (scan.bins * scan.bin_hz)
-        r = gathered.covariances * (scan.spectrogram.unit * share)
-        floor = np.interp(gathered.places.mean(), np.arange(scan.bins), scan.floor.power)
-        corrected, noise = r, np.diag(scan.floor.shares * floor * scan.spectrogram.unit * share)
-        if correction := correction_for(frame, self._settings):
-            # The transform has dealt with these two.
-            rest = replace(correction, conjugate=False, delay_samples=None)
-            corrected = rest.correct_covariance(r)
-            noise = noise * 10 ** (np.array(rest.gain_db) / -10)
-        if noise.max() > _UNEQUAL * noise.diagonal().min():
-            # A noisy channel looks like a source, so the others are filled up to its level.
-            corrected = corrected + noise.max() * np.eye(len(noise)) - noise
-        part = Part(
-            offset_hz=offset_hz,
-            bandwidth_hz=bandwidth_hz,
-            snr=snr,
-            duty=duty,
-            slices=Slices(scan.offset_hz(gathered.places), corrected),
-        )
-        return replace(
-            frame, data=r.mean(axis=0), covariance_snapshots=gathered.snapshots, part=part
-        )
-
-
-def _duty(on: np.ndarray, scan: _Scan) -> float:
-    """What is on in all calm rows is taken to be on in the others too."""
-    return 1.0 if on[scan.upsets.calm].all() else float(on.mean())

@@ -7,11 +7,9 @@ from collections import deque
 from contextlib import suppress
 from typing import Any
 
-from ..broker import Connection, parse_broker
+from ..broker import Connection
 from ..loop.report import Report
 from ..loop.sink import Sink
-
-__all__ = ["Mqtt", "parse_broker"]
 
 _MOST_UNSENT = 10_000
 

@@ -1,13 +1,12 @@
 import json
 import signal
-import socket
 import subprocess
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import paho.mqtt.client as paho
 import pytest
-from support import free_port, parse, refuse, running, tool, until
+from support import free_port, mosquitto, parse, refuse, running, until
 
 # Each looks at 0° N 0° E, along the equator or the meridian.
 STATIONS = {"west": ([0, -0.02], 90), "south": ([-0.02, 0], 0), "east": ([0, 0.03], 270)}
@@ -21,19 +20,12 @@ def record(name, **more):
 @contextmanager
 def broker(port, anonymous="true"):
     """A real broker, as a function that publishes to it."""
-    settings = f"user root\nlistener {port} 127.0.0.1\nallow_anonymous {anonymous}\n"
-    Path("broker.conf").write_text(settings)
     client = paho.Client(paho.CallbackAPIVersion.VERSION2)
-
-    def listening():
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", port)) == 0
 
     def publish(station, payload, **options):
         client.publish(f"site/{station}/estimate", payload, qos=1, **options).wait_for_publish(30)
 
-    with running("-c", "broker.conf", command=[tool("mosquitto")]):
-        until(listening)
+    with mosquitto(port, f"allow_anonymous {anonymous}"):
         client.connect("127.0.0.1", port)
         client.loop_start()
         try:

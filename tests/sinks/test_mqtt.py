@@ -1,29 +1,14 @@
 import json
 import queue
-import socket
 import subprocess
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 import paho.mqtt.client as paho
 import pytest
-from support import ULA4, device, free_port, refuse, running, scene, succeed, tool, until
+from support import ULA4, device, free_port, mosquitto, refuse, running, scene, succeed, tool, until
 
 SECRET = {"EDGE_DOA_MQTT_USERNAME": "station", "EDGE_DOA_MQTT_PASSWORD": "a test password"}
-
-
-@contextmanager
-def broker(port, settings="allow_anonymous true"):
-    Path("broker.conf").write_text(f"user root\nlistener {port} 127.0.0.1\n{settings}\n")
-    with running("-c", "broker.conf", command=[tool("mosquitto")]):
-
-        def listening():
-            with socket.socket() as probe:
-                return probe.connect_ex(("127.0.0.1", port)) == 0
-
-        until(listening)
-        yield
 
 
 @contextmanager
@@ -54,7 +39,7 @@ def test_a_station_reports_outlives_the_broker_and_leaves_a_last_will():
         with running("run", source, "--array", ULA4, *words) as loop:
             assert "is away" in loop.stderr.readline()
             for last in (False, True):
-                with broker(port), subscribed(port) as wait_for:
+                with mosquitto(port), subscribed(port) as wait_for:
                     assert wait_for("site/roof/status") == "online"
                     record = json.loads(wait_for("site/roof/estimate"))
                     assert (record["station"], record["angles_deg"]) == (
@@ -69,7 +54,7 @@ def test_a_station_reports_outlives_the_broker_and_leaves_a_last_will():
 def test_every_frame_of_a_file_arrives_before_the_exit():
     port = free_port()
     np.save("a.npy", scene(ULA4, frames=50))
-    with broker(port), subscribed(port) as wait_for:
+    with mosquitto(port), subscribed(port) as wait_for:
         succeed("run", "a.npy", "--array", ULA4, "--mqtt", f"127.0.0.1:{port}", "--station", "a")
         assert [json.loads(wait_for("edge-doa/a/estimate"))["frame"] for _ in range(50)] == list(
             range(50)
@@ -86,7 +71,7 @@ def test_tls_and_credentials_from_the_environment():
     np.save("a.npy", scene(ULA4))
     words = "run", "a.npy", "--array", ULA4, "--mqtt", f"mqtts://127.0.0.1:{port}"
     trusted = {"EDGE_DOA_MQTT_CA_FILE": "cert"}
-    with broker(port, "certfile cert\nkeyfile key\npassword_file users"):
+    with mosquitto(port, "certfile cert\nkeyfile key\npassword_file users"):
         assert "warning" not in succeed(*words, env=SECRET | trusted).stderr
         assert "EDGE_DOA_MQTT_PASSWORD" in refuse(*words, env=trusted)
         assert "not trusted" in refuse(*words, env=SECRET)

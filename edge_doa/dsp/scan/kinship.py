@@ -1,16 +1,15 @@
-"""Which pieces of the spectrum belong to one signal, or are only its by-products."""
+"""Which pieces of the spectrum belong to one signal."""
 
 from __future__ import annotations
 
-import itertools
 import math
 
 import numpy as np
 
 from .emission import Emission, between, overlap
 from .signature import Signature, distance, distance_from_paths
-from .spectrogram import CELLS_PER_SNAPSHOT, LOBE_BINS, Spectrogram, spread
-from .timing import widened
+from .spectrogram import LOBE_BINS
+from .timing import is_brief, widened
 
 _SAME, _CLOSE, _ALIKE = 0.003, 0.02, 0.1  # distances of signatures
 _FAINT, _LAST_LOBE = 2.0, 5.0  # times the noise
@@ -82,6 +81,12 @@ def _during(piece: Emission, one: Emission) -> bool:
     return bool(np.count_nonzero(piece.on & widened(one.on)) > 0.7 * np.count_nonzero(piece.on))
 
 
+def _in_step(piece: Emission, one: Emission) -> bool:
+    """Whether both are bursts that start and stop together."""
+    astray = (piece.on & ~widened(one.on)) | (one.on & ~widened(piece.on))
+    return bool(one.on.mean() < 0.5 and astray.sum() <= 0.1 * one.on.sum())
+
+
 def _on_its_channel(piece: Emission, one: Emission, *, alike: bool) -> bool:
     """The same band at other times: the same sender again, or another in turn."""
     own, other = piece.core.stop - piece.core.start, one.core.stop - one.core.start
@@ -90,7 +95,7 @@ def _on_its_channel(piece: Emission, one: Emission, *, alike: bool) -> bool:
 
 def _is_click(piece: Emission, one: Emission) -> bool:
     """What a far stronger signal spreads at single moments, as it switches."""
-    if piece.level > 0.05 * one.level or (piece.on[:-2] & piece.on[1:-1] & piece.on[2:]).any():
+    if piece.level > 0.05 * one.level or not is_brief(piece.on):
         return False
     return not (piece.on & ~widened(widened(one.on))).any()
 
@@ -110,9 +115,10 @@ def _is_more_of(
     if not _during(piece, one):
         return False
     together = _during(one, piece)
-    if apart < _CLOSE and not together and overlap(piece.extent, one.extent) >= 0:
+    space = -overlap(piece.core, one.core)
+    if apart < _CLOSE and not together and gap == 0 and space < one.width / 4 + LOBE_BINS:
         return True  # the farthest swings of FM
-    if apart < _CLOSE and together and one.on.mean() < 0.5 and gap < 2 * one.width:
+    if apart < _CLOSE and _in_step(piece, one) and space < min(one.width, piece.width) + LOBE_BINS:
         return True  # two senders in one direction would not also switch together
     if piece.level < _SKIRT * one.level:
         return _is_side_lobe(piece, one, gap=gap, apart=apart)
@@ -121,7 +127,7 @@ def _is_more_of(
     # The second tone of FSK, or what lies beyond a fade or beyond another signal on top.
     valley = mean[between(piece.core, one.core)].min(initial=np.inf) - 1
     shallow = valley > min(piece.level, one.level) * piece.on.mean() / 20
-    return gap <= 1 and (apart < _SAME or shallow)
+    return gap <= 1 and space < 2 * (one.width + piece.width) and (apart < _SAME or shallow)
 
 
 def _is_side_lobe(piece: Emission, one: Emission, *, gap: int, apart: float) -> bool:
@@ -134,7 +140,7 @@ def _is_side_lobe(piece: Emission, one: Emission, *, gap: int, apart: float) -> 
         return True
     if gap <= 1 and piece.width < LOBE_BINS and away < one.width / 2 + 3 * LOBE_BINS:
         return True  # the window's
-    if one.on.mean() < 0.5 and _during(one, piece) and apart < _CLOSE:
+    if _in_step(piece, one) and apart < _CLOSE:
         return True
     if one.skirt > one.width and one.splashed is None:
         return gap <= max(one.width / 2, 1)
@@ -160,29 +166,3 @@ def share_overlaps(found: list[Emission]) -> list[Emission]:
             for one, share in zip((low, high), shares / shares.sum(), strict=True):
                 one.take(middle, share=share)
     return [one for one in found if one not in mixtures]
-
-
-def without_images(found: list[Emission], spectrogram: Spectrogram, zero: float) -> list[Emission]:
-    """Unequal I and Q mirror a strong signal about the bin ``zero``, with a false direction.
-
-    The image's cells are those of the signal, conjugated.
-    """
-    images = [
-        weak
-        for strong, weak in itertools.permutations(found, 2)
-        if weak.level < 0.03 * strong.level
-        and abs(weak.centre + strong.centre - 2 * zero) < strong.width / 2 + 1
-        and _mirrors(weak, spectrogram, zero)
-    ]
-    return [one for one in found if one not in images]
-
-
-def _mirrors(weak: Emission, spectrogram: Spectrogram, zero: float) -> bool:
-    bins = np.arange(weak.core.start, weak.core.stop)
-    rows = spread(np.flatnonzero(weak.on), 32)[:, None]
-    cells = spectrogram.cells
-    x, y = cells[:, rows, bins], cells[:, rows, (round(2 * zero) - bins) % cells.shape[2]]
-    products = np.abs((x * y).sum(axis=(1, 2))) ** 2
-    powers = np.prod([np.square(np.abs(one)).sum(axis=(1, 2), dtype=float) for one in (x, y)], 0)
-    chance = CELLS_PER_SNAPSHOT / x[0].size
-    return bool((products / (powers + 1e-30)).max() > 0.1 + min(10 * chance, 0.7))

@@ -6,13 +6,14 @@ import math
 
 import numpy as np
 
+from .artefacts import without_clicks
 from .emission import Emission
 from .extent import between_valleys, of_one_direction, stretch
 from .floor import Floor
 from .kinship import joined, share_overlaps
 from .signature import coherences
 from .spectrogram import CELLS_PER_SNAPSHOT, LOBE_BINS, Spectrogram, smoothed, spread
-from .timing import rows_on, switching, widened
+from .timing import rows_on, switching, widened, without_ends
 from .upsets import Upsets
 
 LEAST_SNR = 0.25  # in a signal's own band
@@ -46,7 +47,7 @@ class Search:
             self._look(length)
         found = joined(share_overlaps(self._found), self._mean)
         flashes = self._flashes(found)
-        return joined(found + flashes, self._mean) if flashes else found
+        return without_clicks(joined(found + flashes, self._mean) if flashes else found)
 
     def _flashes(self, found: list[Emission]) -> list[Emission]:
         """What makes whole rows loud, where that is no burst's switching."""
@@ -125,14 +126,15 @@ class Search:
             on = np.zeros(self._rows, bool)
             on[seen] = self._upsets.calm[seen]
         steady = bool((on == self._upsets.calm).all())
+        inner = on if steady else without_ends(on, self._upsets.loud)
         if steady and seen.stop - seen.start == self._rows:  # then the seed's own spectrum serves
             spectrum = 1 + excess * (self._rows / np.count_nonzero(on))
         else:
-            spectrum = self._over(on)
-        extent, r = self._where(spectrum, on, near)
+            spectrum = self._over(inner)
+        extent, r = self._where(spectrum, inner, near)
         energy = np.zeros(self._bins)
         energy[extent] = (spectrum[extent] - 1) * on.sum()
-        sampled_rows = len(self._sampled(on, extent.stop - extent.start))
+        sampled_rows = len(self._sampled(inner, extent.stop - extent.start))
         piece = Emission.of_bins(r, sampled_rows=sampled_rows, on=on, energy=energy, extent=extent)
         self._levels[slice(None) if steady else widened(on), extent] = 1
         if not extent.start <= peak < extent.stop:

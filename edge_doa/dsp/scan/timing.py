@@ -43,3 +43,14 @@ def widened(on: np.ndarray) -> np.ndarray:
 def switching(on: np.ndarray) -> np.ndarray:
     """The rows on both sides of each start and stop."""
     return widened(on) & widened(~on)
+
+
+def without_ends(on: np.ndarray, loud: np.ndarray) -> np.ndarray:
+    """Its first and last rows spread far over the band. ``loud`` rows, if next, were those."""
+    inner = on & ~widened(~on & ~loud)
+    return inner if np.count_nonzero(inner) >= max(np.count_nonzero(on) / 2, 3) else on
+
+
+def is_brief(on: np.ndarray) -> bool:
+    """Never on for three rows running."""
+    return not (on[:-2] & on[1:-1] & on[2:]).any()
