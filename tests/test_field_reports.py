@@ -27,19 +27,19 @@ def run(x, array, *words):
     [
         (ULA4, [1, 0, 2, 3], -40),
         (CIRCLE, [0, 2, 1, 3, 4], 20),
-        pytest.param(
-            ULA4,
-            [0, 2, 1, 3],
-            20,
-            marks=pytest.mark.xfail(
-                strict=True, reason="a symmetric swap on a line of four fits a source and an echo"
-            ),
-        ),
+        (ULA4, [0, 2, 1, 3], 20),
     ],
 )
 def test_two_swapped_channels_bring_a_notice(array, order, angle):
     _, said = run(scene(array, [angle], frames=30)[:, order], array)
     assert said.count("check its wiring") == 1
+
+
+@pytest.mark.parametrize("words", [(), ("--summary",)])
+def test_a_swap_that_passes_for_an_echo_is_named_and_an_echo_is_not(words):
+    swapped = scene(ULA4, [20], frames=3)[:, [0, 2, 1, 3]]
+    assert "elements 1 and 2" in run(swapped, ULA4, *words)[1]
+    assert "wiring" not in run(scene(ULA4, [-30, 20], frames=1, coherent=1), ULA4, *words)[1]
 
 
 @pytest.mark.parametrize("array", [ULA4, CIRCLE])

@@ -17,6 +17,7 @@ from .identities import MOST_SIGNALS
 from .report import Band, Moment, Report
 from .settings import Settings
 from .signal import Signal
+from .swaps import SwapWatch
 from .whereabouts import NOWHERE, Pose
 
 if TYPE_CHECKING:
@@ -30,6 +31,10 @@ _DEAD = "is dead or over 30 dB below the others; check its cable"
 _ROUGH = (
     "the error bars stay wide although the signal is strong, so the array is not as described; "
     "check its wiring and --array, then run edge-doa calibrate"
+)
+_SWAPPED = (
+    "one source would explain the frames if elements {} and {} were swapped, so the array may not "
+    "be as described; check its wiring and --channels, then run edge-doa calibrate"
 )
 _OFFSETS = (
     "the channels have a steady mean, which shows as a source; add --remove-dc if it is the "
@@ -63,6 +68,8 @@ class Station:
         self._told: set[tuple[str, int]] = set()
         self._roughness: Roughness | None = Roughness()  # None once it has been told
         self._deafness = Deafness()
+        as_wired = settings.calibration is None and split is whole_frame and not self._scanner
+        self._swaps = SwapWatch(settings.geometry) if as_wired else None
         self._offsets = OffsetWatch() if settings.remove_dc is None and not self._scanner else None
 
     @property
@@ -92,6 +99,8 @@ class Station:
             self._signal(signal_id).process(part, moment=moment, sources=sources)
             for signal_id, part in self._split(frame).items()
         ]
+        if self._swaps and (self._summary or reports[0].estimate.sources > 1):
+            self._tell_swapped(self._swaps.add(frame))
         for report in reports:
             self._check(report, last=False)
         self._tell(_CLIPPING, clipped)
@@ -112,6 +121,7 @@ class Station:
     def finish(self) -> list[Report]:
         """Each signal's summary, if that was asked for."""
         self._tell_offsets(bool(self._offsets and self._offsets.steady))
+        self._tell_swapped(self._swaps.look() if self._swaps else None)
         if not self._summary:
             self._tell(_DEAD, self._deafness.mostly)
             self._tell_rough(bool(self._roughness and self._roughness.throughout))
@@ -135,8 +145,13 @@ class Station:
 
     def _tell_rough(self, rough: bool) -> None:
         if rough:
-            self._roughness = None
+            self._roughness = self._swaps = None
             notice(_ROUGH)
+
+    def _tell_swapped(self, pair: tuple[int, int] | None) -> None:
+        if pair:
+            self._roughness = self._swaps = None
+            notice(_SWAPPED.format(*pair))
 
     def _tell_offsets(self, steady: bool) -> None:
         if steady:

@@ -36,9 +36,9 @@ def built(monkeypatch):
     """The carrier of each estimator that is built."""
     carriers, build = [], Settings.estimator
 
-    def counted(settings, frequency_hz, sound_rate_hz):
+    def counted(settings, frequency_hz, *more):
         carriers.append(frequency_hz)
-        return build(settings, frequency_hz, sound_rate_hz)
+        return build(settings, frequency_hz, *more)
 
     monkeypatch.setattr(Settings, "estimator", counted)
     return carriers

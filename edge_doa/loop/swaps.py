@@ -1,0 +1,60 @@
+"""Notices two swapped channels where they pass for a source and its echo."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from ..arrays import Array
+from ..dsp.manifold import Manifold
+from ..formats.block import Block
+
+_MOST_ELEMENTS = 6  # on larger arrays nothing explains a swap, and the error bars widen
+_FRAMES, _TRIES = 8, 4  # frames that are summed for one look, and looks
+_ONE_WAVE = 0.1  # the second eigenvalue over the first, above the noise
+_FITS, _MISFITS = 0.985, 0.95  # of the power
+
+
+class SwapWatch:
+    """Whether one source would explain these frames, were two channels swapped.
+
+    A real echo seldom looks like that: it makes the elements' levels differ.
+    """
+
+    def __init__(self, array: Array) -> None:
+        self._array = array
+        self._total: np.ndarray | float = 0.0
+        self._frequency_hz: float | None = None
+        self._frames = 0 if 3 <= array.elements <= _MOST_ELEMENTS else _FRAMES * _TRIES
+
+    def add(self, frame: Block) -> tuple[int, int] | None:
+        """Now and then it looks, and returns the pair if there is one."""
+        if frame.real or frame.bearings or self._frames >= _FRAMES * _TRIES:
+            return None
+        with np.errstate(all="ignore"):
+            r = frame.as_covariance().data
+            r = r / r.trace().real
+        if not np.isfinite(r).all():
+            return None
+        self._total, self._frames = self._total + r, self._frames + 1
+        self._frequency_hz = frame.frequency_hz
+        return None if self._frames % _FRAMES else self.look()
+
+    def look(self) -> tuple[int, int] | None:
+        """At the frames since the last look."""
+        if not isinstance(self._total, np.ndarray):
+            return None
+        (values, vectors), self._total = np.linalg.eigh(self._total), 0.0
+        if values[-2] - values[0] > _ONE_WAVE * (values[-1] - values[0]):
+            return None
+        manifold = Manifold(self._array.points_wl(self._frequency_hz).squeeze())
+        steering = manifold.steering(manifold.space.coordinate(manifold.space.grid_deg(1.0)))
+
+        def fit(first: int, second: int) -> float:
+            wave = vectors[:, -1].copy()
+            wave[[first, second]] = wave[[second, first]]
+            return float(np.abs(wave.conj() @ steering).max() ** 2 / len(wave))
+
+        pair = max(itertools.combinations(range(len(values)), 2), key=lambda pair: fit(*pair))
+        return pair if fit(*pair) > _FITS and fit(0, 0) < _MISFITS else None
