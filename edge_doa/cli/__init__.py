@@ -43,7 +43,9 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        return importlib.import_module(f"{__name__}.{COMMANDS[cmd_name]}").command
+        command = importlib.import_module(f"{__name__}.{COMMANDS[cmd_name]}").command
+        command.short_help = command.get_short_help_str(limit=200)  # wrapped, and not cut off
+        return command
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

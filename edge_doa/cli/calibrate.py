@@ -52,7 +52,8 @@ def command(output: Path, data: tuple[str, ...], **given: Any) -> None:
 
     \b
     Examples:
-      edge-doa calibrate ref_ch?.cf32 --array ula:4:0.15m --frequency 916e6 --angle 0 -o cal.json
+      edge-doa calibrate ref_ch?.cf32 --array ula:4:0.15m --frequency 916e6 \\
+          --angle 0 -o cal.json
       edge-doa calibrate --data at-*.sigmf-meta --array kraken:20cm -o cal.json
     """
     if data and (given["angle"] is not None or given["elevation"] is not None):

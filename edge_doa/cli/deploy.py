@@ -44,7 +44,7 @@ def command(
 
     \b
     Example:
-      edge-doa deploy serial:/dev/ttyACM0 --array ula:8:0.5wl --track --web -o kit
+      edge-doa deploy serial:/dev/ttyACM0 --array ula:8:0.5wl --web -o kit
     """
     origin = click.get_current_context().get_parameter_source
     chosen = {

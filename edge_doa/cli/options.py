@@ -61,7 +61,7 @@ class Sources(click.ParamType):
 
 
 class Ignored(click.ParamType):
-    """A sector, or a range of frequencies if it has their unit."""
+    """A sector, or a range of frequencies if it has their unit or their size."""
 
     name = "from:to"
 
@@ -72,9 +72,10 @@ class Ignored(click.ParamType):
         if len(ends) != 2:
             self.fail(f"{value!r} is not like 100:140 or 433.9MHz:434MHz", param, ctx)
         units = [split_quantity(end)[1] for end in ends]
-        if any(unit and unit in SUFFIXES["hz"] for unit in units):
+        large = any(abs(split_quantity(end)[0]) >= 1000 for end in ends)
+        if any(unit in SUFFIXES["hz"] and (unit or large) for unit in units):
             ends = ends if units[0] else [f"{ends[0]}{units[1]}", ends[1]]
-            if not units[1]:
+            if units[0] and not units[1]:
                 self.fail(f"{value!r} lacks a unit at its end, as in 433.9:434MHz", param, ctx)
             first, last = sorted(Number(name="hz").convert(end, param, ctx) for end in ends)
             ignored: tuple[float, float] = Frequencies(first, last)
@@ -169,7 +170,9 @@ reading = together(
     array,
     frequency,
     option(
-        "--snapshots", type=COUNT, help="Per frame. [default: the source's, or 1024; sound: 250 ms]"
+        "--snapshots",
+        type=COUNT,
+        help="Per frame. [default: the source's, or 1024; sound: 250 ms; a scan: 0.1 s]",
     ),
     channels,
     option("--device-channels", type=click.IntRange(1, 4096), help="How many the raw stream has."),

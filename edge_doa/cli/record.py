@@ -47,7 +47,8 @@ def command(
 
     \b
     Example:
-      edge-doa record serial:/dev/ttyACM0 --array ula:8:0.5wl --angle 20 --frames 200 -o at-20
+      edge-doa record serial:/dev/ttyACM0 --array ula:8:0.5wl \\
+          --angle 20 --frames 200 -o at-20
     """
     settings = Settings.take(given)
     origin = "--angle or --elevation" if elevation else "--angle"

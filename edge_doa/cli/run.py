@@ -43,9 +43,10 @@ def command(**given: Any) -> None:
     \b
     Examples:
       edge-doa run serial:/dev/ttyACM0 --array ula:8:0.5wl --format jsonl
-      edge-doa run kraken:localhost --array kraken:20cm --offset 25kHz --bandwidth 12.5kHz
+      edge-doa run kraken:localhost --array kraken:20cm \\
+          --offset 25kHz --bandwidth 12.5kHz
       edge-doa run kraken:localhost --array kraken:20cm --scan --web
-      edge-doa run serial:/dev/ttyACM0 --track      (a device that sends bearings)
+      edge-doa run serial:/dev/ttyACM0 --track  (a device that sends bearings)
       edge-doa run talk.wav --array ula:5:8cm --sources 2 --summary
     """
     settings = Settings.take(given)

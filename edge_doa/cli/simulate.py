@@ -155,9 +155,10 @@ def command(output: Path | None, serial: bool, frames: int | None, **given: Any)
 
     \b
     Examples:
-      edge-doa simulate --array ula:8:0.5wl --angles -20,35 --coherent -o echo.npz
+      edge-doa simulate --array ula:8:0.5wl --angles -20,35 --coherent -o a.npz
       edge-doa simulate --array uca:5:0.3wl --angles 40 --drift 1 --serial
-      edge-doa simulate --array kraken:20cm --frequency 433MHz --signals 8 -o band.sigmf-meta
+      edge-doa simulate --array kraken:20cm --frequency 433MHz \\
+          --signals 8 -o band.sigmf-meta
     """
     if serial == (output is not None):
         raise click.UsageError("give either -o FILE or --serial")

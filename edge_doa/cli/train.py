@@ -50,7 +50,8 @@ def command(recipe_file: str | None, output: Path, data: tuple[str, ...], **give
     Examples:
       edge-doa train --array ula:6:0.5wl -o my-model
       edge-doa train export/ula8.toml -o ula8
-      edge-doa train --from ula4 --array ula:4:0.15m --frequency 916e6 --data mine.npz -o tuned
+      edge-doa train --from ula4 --array ula:4:0.15m --frequency 916e6 \\
+          --data mine.npz -o tuned
     """
     start = Model(given["start"]) if given["start"] else None
     recipe = _recipe(recipe_file, start, output, data, given)

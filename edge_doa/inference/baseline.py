@@ -17,11 +17,6 @@ def is_classical(model: object) -> bool:
     return model in (CLASSICAL, NO_MODEL)
 
 
-def shown_name(model: str) -> str:
-    """For a table or a message, from the name in an attribute or a file."""
-    return CLASSICAL if model == NO_MODEL else model
-
-
 def model_option(model: str | os.PathLike[str] | None) -> str | None:
     """None for the shipped model, ``NO_MODEL``, or else a folder or a shipped name.
 

@@ -16,7 +16,7 @@ from .health import Deafness, Roughness, clipped_channels
 from .identities import MOST_SIGNALS
 from .report import Band, Moment, Report
 from .settings import Settings
-from .signal import Signal
+from .signal import SQUELCHED, Signal
 from .swaps import SwapWatch
 from .whereabouts import NOWHERE, Pose
 
@@ -108,10 +108,12 @@ class Station:
         return self._shown(reports)
 
     def _shown(self, reports: list[Report]) -> list[Report]:
-        """What a scan finds is a signal only if it comes from some direction."""
+        """What a scan finds is reported only if it has some direction."""
         if not self._settings.scan:
             return reports
-        return [report for report in reports if report.estimate.status != NO_SOURCE]
+        return [
+            report for report in reports if report.estimate.status not in (NO_SOURCE, SQUELCHED)
+        ]
 
     def estimate(self, frame: Block, sources: int | None) -> Estimate:
         """For a station that takes each frame as one signal."""

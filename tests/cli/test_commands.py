@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 import numpy as np
 import pytest
-from support import ROOT, ULA4, angles, records, refuse, scene, succeed
+from support import ROOT, ULA4, angles, records, refuse, scene, succeed, succeed_here
 
 from edge_doa.cli import COMMANDS, commands
 
@@ -106,3 +106,11 @@ def test_plots(array, kind, words):
     succeed("plot", "a.npz", "--array", array, "--kind", kind, "-o", "a.svg")
     picture = Path("a.svg").read_text()
     assert [word for word in words if word not in picture] == []
+
+
+@pytest.mark.parametrize("command", [None, *COMMANDS])
+def test_help_fits_80_columns(command, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    lines = succeed_here(*filter(None, [command, "--help"])).stdout.splitlines()
+    assert max(map(len, lines)) < 80
+    assert command or not any(line.endswith("...") for line in lines[1:])

@@ -86,6 +86,8 @@ def test_a_scan_of_one_tuned_band(band):
 def test_frequencies_and_sectors_can_be_left_out(band):
     assert seen(run(*band, "--scan", "--summary", "--ignore", "432.5:432.7MHz")) == [(25, 200)]
     assert seen(run(*band, "--scan", "--summary", "--ignore", "180:220")) == [(-40, 70)]
+    assert seen(run(*band, "--scan", "--summary", "--ignore", "433.2e6:433.3e6")) == [(-40, 70)]
+    assert seen(run(*band, "--scan", "--summary", "--squelch", 0)) == [(-40, 70)]
     said = succeed_here("run", *band, "--scan", "--ignore", "-420kHz:-380kHz").stderr
     assert "is outside the band" in said
 
