@@ -55,16 +55,22 @@ def best_smoothed(workload: Workload, method: str = "root-music") -> np.ndarray:
     """Under the subarray length that does best on these very frames."""
     lengths = range(workload.counts.max() + 1, workload.array.elements + 1)
     runs = (
-        errors(workload, model="none", method=method, smoothing=n, refine=False) for n in lengths
+        errors(workload, model="classical", method=method, smoothing=n, refine=False)
+        for n in lengths
     )
     return min(runs, key=np.mean)
 
 
-def best_classical(workload: Workload) -> np.ndarray:
+def best_textbook(workload: Workload) -> np.ndarray:
     """The textbook method that does best on these very frames."""
     manifold, r = workload.array.manifold(workload.frequency_hz), covariance(workload.x)
     answers = textbook.answers(manifold, r, workload.angles_deg.shape[1])
     return min((workload.errors_deg(found) for _, found in answers), key=np.mean)
+
+
+def best_classical(workload: Workload) -> np.ndarray:
+    """The better of that and ``--model classical``."""
+    return min(best_textbook(workload), errors(workload, model="classical"), key=np.mean)
 
 
 def spread(values: np.ndarray) -> str:

@@ -1,4 +1,4 @@
-"""Every shipped radio model in every condition beside the best textbook method, with a map."""
+"""Every shipped radio model in every condition beside the methods without a network."""
 
 from __future__ import annotations
 
@@ -10,12 +10,11 @@ import zlib
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import cells
+import kept
 import numpy as np
 import textbook
-from envelope_map import draw_map
 
 from edge_doa import Estimator
 from edge_doa.arrays import parse_array
@@ -71,7 +70,9 @@ class Score:
     outside: float = np.nan  # angles beyond two standard errors
     width: float = np.nan  # the median error bar over the real spread, 1.48 median errors
     named: float = np.nan  # frames whose dead channels are right
-    more: tuple[float, ...] = ()  # the errors in float, unrefined, and on the classical path
+    classical_wrong: float = np.nan  # as ``wrong`` and ``error``, for --model classical
+    classical_error: float = np.nan
+    more: tuple[float, ...] = ()  # the errors in float, and of the network alone
 
 
 def arrays_for(model: str, case: Case) -> list[str]:
@@ -97,21 +98,25 @@ def parts_of(
 def measure(
     model: str, case: Case, frames: int, seed: int, rivals: bool = True, more: bool = False
 ) -> Score:
-    """``rivals`` adds the textbook methods, and ``more`` our own other ways."""
-    kept: dict[object, list[np.ndarray]] = defaultdict(list)
+    """``rivals`` adds the methods without a network, and ``more`` float and the network alone."""
+    runs: dict[object, list[np.ndarray]] = defaultdict(list)
     for array, manifold, drawn in parts_of(model, case, frames, seed):
         estimator, count = Estimator(array), drawn.sources
         free = cells.solve(estimator, drawn, None)
         limit = cells.tolerance_deg(manifold) if "Random" in case.name else np.inf
-        kept["wrong"].append(np.array([cells.wrong(free, drawn, manifold, limit)]))
+        runs["wrong"].append(np.array([cells.wrong(free, drawn, manifold, limit)]))
         dead = [() if element < 0 else (element,) for element in drawn.dead.tolist()]
-        kept["named"].append(
+        runs["named"].append(
             np.array([e.dead_channels == d for e, d in zip(free, dead, strict=True)])
         )
         for place, counted in enumerate(
             textbook.counts(manifold, drawn.r, drawn.snapshots) if rivals else ()
         ):
-            kept["mdl", place].append(counted != count)
+            runs["mdl", place].append(counted != count)
+        classical = Estimator(array, model="classical")
+        if rivals:
+            share = cells.wrong(cells.solve(classical, drawn, None), drawn, manifold, limit)
+            runs["classical wrong"].append(np.array([share]))
         if not case.told:
             continue
 
@@ -121,24 +126,23 @@ def measure(
             return cells.signed_errors(found, drawn.angles_deg, manifold)
 
         told = cells.solve(estimator, drawn, count)
-        kept["errors"].append(errors(np.array([one.angles_deg for one in told])))
-        kept["std"].append(np.array([one.std_deg for one in told]))
+        runs["errors"].append(errors(np.array([one.angles_deg for one in told])))
+        runs["std"].append(np.array([one.std_deg for one in told]))
         for place, (name, found) in enumerate(
             textbook.answers(manifold, drawn.r, count) if rivals else ()
         ):
-            kept["textbook", place, name].append(errors(found))
+            runs["textbook", place, name].append(errors(found))
+        if rivals:
+            found = np.array([one.angles_deg for one in cells.solve(classical, drawn, count)])
+            runs["classical"].append(errors(found))
         for place, other in enumerate(_other_ways(array) if more else ()):
             found = np.array([one.angles_deg for one in cells.solve(other, drawn, count)])
-            kept["more", place].append(errors(found))
-    return _score({key: np.concatenate(values) for key, values in kept.items()})
+            runs["more", place].append(errors(found))
+    return _score({key: np.concatenate(values) for key, values in runs.items()})
 
 
 def _other_ways(array: str) -> list[Estimator]:
-    return [
-        Estimator(array, precision="float"),
-        Estimator(array, refine=False),
-        Estimator(array, model="none"),
-    ]
+    return [Estimator(array, precision="float"), Estimator(array, refine=False)]
 
 
 def _rmspe(errors: np.ndarray) -> np.ndarray:
@@ -149,15 +153,16 @@ def _mean_rmspe(errors: np.ndarray) -> float:
     return float(_rmspe(errors).mean())
 
 
-def _score(kept: dict[object, np.ndarray]) -> Score:
+def _score(runs: dict[object, np.ndarray]) -> Score:
     def of(kind: str) -> dict[tuple, np.ndarray]:
-        return {key: v for key, v in kept.items() if isinstance(key, tuple) and key[0] == kind}
+        return {key: v for key, v in runs.items() if isinstance(key, tuple) and key[0] == kind}
 
-    wrong, named = float(kept["wrong"].mean()), float(kept["named"].mean())
+    wrong, named = float(runs["wrong"].mean()), float(runs["named"].mean())
     mdl = min((float(values.mean()) for values in of("mdl").values()), default=np.nan)
-    if "errors" not in kept:
-        return Score(wrong, mdl, named=named)
-    errors, std = kept["errors"], kept["std"]
+    classical_wrong = float(np.mean(runs.get("classical wrong", np.nan)))
+    if "errors" not in runs:
+        return Score(wrong, mdl, named=named, classical_wrong=classical_wrong)
+    errors, std = runs["errors"], runs["std"]
     rivals = [(_mean_rmspe(values), key[2]) for key, values in of("textbook").items()]
     best, method = min(rivals, default=(np.nan, ""))
     return Score(
@@ -170,27 +175,57 @@ def _score(kept: dict[object, np.ndarray]) -> Score:
         outside=float(np.mean(np.abs(errors) > 2 * std)),
         width=float(np.median(std) / (1.4826 * np.median(np.abs(errors)))),
         named=named,
+        classical_wrong=classical_wrong,
+        classical_error=_mean_rmspe(runs["classical"]) if "classical" in runs else np.nan,
         more=tuple(map(_mean_rmspe, of("more").values())),
     )
 
 
-def _row(case: Case, score: Score) -> dict[str, object]:
-    def shown(value: float, form: str) -> str:
-        return "-" if np.isnan(value) else format(value, form)
+def _record(model: str, case: Case, score: Score) -> dict[str, object]:
+    """A row of ``measured/envelope.csv``."""
+    median, high = score.tails or (np.nan, np.nan)
+    in_float, alone = score.more or (np.nan, np.nan)
+    return {
+        "model": model,
+        "condition": case.name,
+        "error_deg": score.error,
+        "median_deg": median,
+        "p95_deg": high,
+        "textbook_deg": score.textbook_error,
+        "textbook_method": score.method,
+        "wrong_count": score.wrong,
+        "textbook_wrong_count": score.textbook_wrong,
+        "outside_2_std": score.outside,
+        "std_over_spread": score.width,
+        "right_dead_channels": score.named,
+        "float_deg": in_float,
+        "network_alone_deg": alone,
+        "classical_deg": score.classical_error,
+        "classical_wrong_count": score.classical_wrong,
+    }
 
-    others = zip(("Float", "Unrefined", "Classical path"), score.more, strict=False)
+
+def _shown(value: float, form: str = ".2f") -> str:
+    return "-" if np.isnan(value) else format(value, form)
+
+
+def _row(case: Case, score: Score) -> dict[str, object]:
+    in_float, alone = score.more or (np.nan, np.nan)
     return {
         "Condition": case.name,
-        "Error": shown(score.error, ".3f"),
-        "Median, 95%": ", ".join(f"{value:.2f}" for value in score.tails) or "-",
-        "Best textbook": shown(score.textbook_error, ".3f"),
-        "Which": score.method or "-",
-        "Wrong count": shown(score.wrong, ".1%"),
-        "MDL's": shown(score.textbook_wrong, ".1%"),
-        "Outside 2 std": shown(score.outside, ".1%"),
-        "std / spread": shown(score.width, ".2f"),
-        "Right dead channels": shown(score.named, ".1%"),
-        **{name: f"{error:.3f}" for name, error in others},
+        "Learned": _shown(score.error),
+        "Median, 95%": ", ".join(map(_shown, score.tails)) or "-",
+        "Classical": _shown(score.classical_error),
+        "Best textbook": _shown(score.textbook_error),
+        "Which is": score.method or "-",
+        "Learned, float": _shown(in_float),
+        "Network alone": _shown(alone),
+        "Wrong count, learned": _shown(score.wrong, ".1%"),
+        "Wrong count, classical": _shown(score.classical_wrong, ".1%"),
+        "Wrong count, textbook": _shown(score.textbook_wrong, ".1%"),
+        "Outside two error bars": _shown(score.outside, ".1%"),
+        "Error bar / real spread": _shown(score.width),
+        "Dead elements named rightly": _shown(score.named, ".1%"),
     }
 
 
@@ -201,27 +236,26 @@ def main() -> None:
     parser.add_argument("--only", default="", help="a pattern for the conditions' names")
     parser.add_argument("--frames", type=int, default=3000)
     parser.add_argument("--seed", type=int, default=SEED)
-    parser.add_argument("--more", default="Field, \\d s", help="where to add our other ways")
-    parser.add_argument("--map", type=Path, help="a picture to write")
+    parser.add_argument(
+        "--more", default="Field, \\d s", help="where to add float and the network alone"
+    )
+    parser.add_argument("--save", action="store_true", help="update measured/envelope.csv")
     given = parser.parse_args()
 
     def wanted(pattern: str, case: Case) -> bool:
         return bool(re.search(pattern, case.name))
 
-    scores: dict[str, dict[str, Score]] = {}
     for model in given.models:
-        cases = [
-            case for case in CASES if case.least <= int(model[3:]) and wanted(given.only, case)
+        scores = [
+            (case, measure(model, case, given.frames, given.seed, more=wanted(given.more, case)))
+            for case in CASES
+            if case.least <= int(model[3:]) and wanted(given.only, case)
         ]
-        scores[model] = {
-            case.name: measure(model, case, given.frames, given.seed, more=wanted(given.more, case))
-            for case in cases
-        }
-        blank = dict.fromkeys(("Float", "Unrefined", "Classical path"), "-")
-        rows = [_row(case, scores[model][case.name]) for case in cases]
-        show(model, [row | {k: row.get(k, v) for k, v in blank.items()} for row in rows])
-    if given.map:
-        draw_map(scores, [case.name for case in CASES], given.map)
+        if not scores:
+            continue
+        show(f"{model}: errors in degrees", [_row(*pair) for pair in scores])
+        if given.save:
+            kept.update("envelope", [_record(model, *pair) for pair in scores])
 
 
 if __name__ == "__main__":

@@ -53,10 +53,11 @@ def backend_row(backend: str, small: Path, large: Path) -> dict[str, object]:
     )
     return {
         "Back end": backend,
-        "First estimate, ms (/ `import numpy`)": f"{1e3 * ours:.0f} ({ours / bare:.2f})",
-        "Peak MiB, 19 MB file": low,
-        "Peak MiB, 192 MB file": high,
-        "The larger takes longer by": long / short,
+        "First estimate after, ms": round(1e3 * ours),
+        "Relative to `import numpy`": f"{ours / bare:.2f}",
+        "Peak MiB, 19 MB file": f"{low:.1f}",
+        "Peak MiB, 192 MB file": f"{high:.1f}",
+        "Run time, large file / small": f"{long / short:.1f}",
     }
 
 
@@ -97,4 +98,4 @@ if __name__ == "__main__":
             edge_doa("simulate", "--array", ARRAY, "--frames", count, "-o", path)
         show("The command", [backend_row(name, *files) for name in installed_backends()])
     if "--no-soak" not in sys.argv:
-        show("Soak", soak())
+        show("A million frames", soak())

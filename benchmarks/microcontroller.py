@@ -72,9 +72,9 @@ def scenarios(model: Model) -> dict[str, Scenario]:
     most = manifold.elements - 1
     field = field_scenario(manifold, (min(2, most),))
     return {
-        "Field, two sources": field,
-        "Field, one source": replace(field, sources=(1,)),
-        "Field, three sources": replace(field, sources=(min(3, most),)),
+        "Two sources": field,
+        "One source": replace(field, sources=(1,)),
+        "Three sources": replace(field, sources=(min(3, most),)),
         "Two, always an echo": replace(field, coherent=1.0),
         "Two, a dead element": replace(field, dead=1.0),
         "Noise alone": replace(field, sources=(0,)),
@@ -101,13 +101,12 @@ def measure(name: str) -> None:
             stack = max(stack, counts["stack"][0])
             rows.append(
                 {
-                    "frames": title,
-                    "median": f"{median:.2f}",
+                    "Frames": title,
+                    "Median": f"{median:.2f}",
                     "95%": f"{high:.2f}",
-                    "worst": f"{worst:.2f}",
-                    "within 3 million": f"{np.mean(millions['estimate'] <= 3):.1%}",
-                    "stack, bytes": int(counts["stack"][0]),
-                    "within 0.05° of numpy": f"{np.mean(agree):.1%}",
+                    "Worst": f"{worst:.2f}",
+                    "Stack, bytes": int(counts["stack"][0]),
+                    "Within 0.05° of numpy": f"{np.mean(agree):.1%}",
                 }
             )
     common.show(f"{name}: millions of instructions an estimate, counting, {FRAMES} frames", rows)

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import kept
 import numpy as np
 
 from edge_doa.dsp.metrics import cramer_rao_deg
@@ -84,9 +85,9 @@ def bound(workload: Workload, scenario: Scenario) -> float | None:
 def comparison(workload: Workload, scenario: Scenario, model: str) -> Row:
     return {
         "Best classical": spread(classical(workload, scenario)),
-        "Float": errors(workload, model=ZOO / model, precision="float").mean(),
-        "int8": spread(errors(workload, model=ZOO / model)),
-        "Median Cramér-Rao": bound(workload, scenario),
+        "Learned, float": errors(workload, model=ZOO / model, precision="float").mean(),
+        "Learned, int8": spread(errors(workload, model=ZOO / model)),
+        "Cramér-Rao bound, median": bound(workload, scenario),
     }
 
 
@@ -109,17 +110,17 @@ def tables(frames: int) -> None:
                 {
                     "Model": name,
                     "Method": method,
-                    "Plain: paper": plain,
-                    "here": errors(
-                        workload, model="none", method=method, smoothing=0, refine=False
+                    "Plain, paper": plain,
+                    "Plain, here": errors(
+                        workload, model="classical", method=method, smoothing=0, refine=False
                     ).mean(),
-                    "Smoothed: paper": smoothed,
-                    "here, best length": best_smoothed(workload, method).mean(),
-                    "Learned: paper": learned,
-                    "float": errors(
+                    "Spatial smoothing, paper": smoothed,
+                    "Spatial smoothing, here": best_smoothed(workload, method).mean(),
+                    "Learned, paper": learned,
+                    "Learned, float": errors(
                         workload, model=ZOO / name, method=method, precision="float"
                     ).mean(),
-                    "int8": errors(workload, model=ZOO / name, method=method).mean(),
+                    "Learned, int8": errors(workload, model=ZOO / name, method=method).mean(),
                 }
             )
         if scenario is OFDM:
@@ -149,53 +150,81 @@ def sweeps() -> Iterator[tuple[str, str, str, dict[Any, Scenario]]]:
         ("coherent", BASE, 2, (5, 7.5, 10)),
     ):
         points = {
-            f"{db:g} ({2 * db:g})": replace(base, snapshots=(snapshots,) * 2, snr_db=(2 * db,) * 2)
-            for db in stated
+            2 * db: replace(base, snapshots=(snapshots,) * 2, snr_db=(2 * db,) * 2) for db in stated
         }
         yield (
             f"SNR, {kind} sources, {snapshots} snapshots",
             "sweep-narrowband",
-            "dB: stated (true)",
+            "True SNR, dB",
             points,
         )
     counts = {t: replace(BASE, snapshots=(t, t), snr_db=(10, 10)) for t in (1, 2, 5, 20, 100, 1000)}
     yield "Snapshots, coherent sources, a true 10 dB", "sweep-narrowband", "Snapshots", counts
     for kind, share in (("independent", 0), ("coherent", 1)):
         rates = {t: replace(OFDM, snapshots=(t, t), coherent=share) for t in (50, 200, 500, 1000)}
-        yield f"Sampling rate, {kind} OFDM sources", "sweep-ofdm", "Samples", rates
+        yield f"Sampling rate, {kind} OFDM sources", "sweep-ofdm", "Samples at 1 kHz", rates
     spacings = {
         e: replace(apart, spacing_error=(e, e)) for e in (0.025, 0.05, 0.075, 0.1, 0.125, 0.15)
     }
-    yield "Spacing errors", "sweep-spacing", "Share of the spacing", spacings
+    yield "Spacing errors", "sweep-spacing", "Error as a share of the spacing", spacings
     noises = {v: replace(apart, steering_noise=(v, v)) for v in (0.05, 0.1, 0.25, 0.5, 0.75)}
     yield "Steering-vector noise", "sweep-steering", "Variance", noises
 
 
-def sweep_row(scenario: Scenario, model: str, frames: int) -> Row:
+def sweep_point(scenario: Scenario, model: str, frames: int) -> Row:
+    """The figures of a row of ``measured/sweeps.csv``."""
     workload = draw(ARRAY, scenario, frames)
+    rival, ours = classical(workload, scenario), errors(workload, model=ZOO / model)
     return {
-        "Plain Root-MUSIC": errors(workload, model="none", smoothing=0, refine=False).mean(),
-        "Smoothed": best_smoothed(workload).mean(),
-        **comparison(workload, scenario, model),
+        "plain_root_music": errors(workload, model="classical", smoothing=0, refine=False).mean(),
+        "spatial_smoothing": best_smoothed(workload).mean(),
+        "best_classical": rival.mean(),
+        "best_classical_median": np.median(rival),
+        "best_classical_p95": np.percentile(rival, 95),
+        "float": errors(workload, model=ZOO / model, precision="float").mean(),
+        "int8": ours.mean(),
+        "int8_median": np.median(ours),
+        "int8_p95": np.percentile(ours, 95),
+        "cramer_rao_median": bound(workload, scenario),
     }
 
 
-if __name__ == "__main__":
+def _headed(point: Row) -> Row:
+    def with_tails(name: str) -> str:
+        return "{:.3f} ({:.2f}, {:.2f})".format(
+            *(point[name + end] for end in ("", "_median", "_p95"))
+        )
+
+    return {
+        "Plain Root-MUSIC": point["plain_root_music"],
+        "With spatial smoothing": point["spatial_smoothing"],
+        "Best classical": with_tails("best_classical"),
+        "Learned, float": point["float"],
+        "Learned, int8": with_tails("int8"),
+        "Cramér-Rao bound, median": point["cramer_rao_median"],
+    }
+
+
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "--frames", type=int, default=5000, help="for each figure; 5000, as in the paper"
     )
     parser.add_argument("--only", default="", help="tables, or a word of the sweeps' titles")
-    arguments = parser.parse_args()
-    print("RMSPE in degrees: the mean, and in brackets the median and the 95th percentile.")
-    if arguments.only in ("", "tables"):
-        tables(arguments.frames)
+    parser.add_argument("--save", action="store_true", help="update measured/sweeps.csv")
+    given = parser.parse_args()
+    print("Root mean square periodic error (RMSPE) in degrees: mean (median, 95th percentile).")
+    if given.only in ("", "tables"):
+        tables(given.frames)
     for title, model, varied, points in sweeps():
-        if arguments.only.lower() in title.lower():
-            show(
-                title,
-                [
-                    {varied: at, **sweep_row(one, model, arguments.frames)}
-                    for at, one in points.items()
-                ],
-            )
+        if given.only.lower() not in title.lower():
+            continue
+        rows = {f"{at:g}": sweep_point(one, model, given.frames) for at, one in points.items()}
+        show(title, [{varied: at, **_headed(row)} for at, row in rows.items()])
+        if given.save:
+            named = [{"sweep": title, "at": at, "varied": varied, **rows[at]} for at in rows]
+            kept.update("sweeps", named)
+
+
+if __name__ == "__main__":
+    main()

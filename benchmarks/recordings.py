@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from common import best_classical, edge_doa, errors, right_count, show, spread  # isort: skip
+from common import best_textbook, edge_doa, errors, right_count, show, spread  # isort: skip
 
 import json
 import re
@@ -25,16 +25,16 @@ USRP, USRP_HZ = "ula:4:0.15m", 916e6
 def labelled(path: Path) -> dict[str, object]:
     data = np.load(path)
     workload = Workload(parse_array(USRP), data["x"], data["angles_deg"], USRP_HZ)
-    counts = [right_count(workload, workload.estimator(model=m)).mean() for m in ("none", None)]
-    smoothing = 0 if workload.counts.max() == 1 else None
+    counts = [
+        right_count(workload, workload.estimator(model=m)).mean() for m in (None, "classical")
+    ]
     return {
-        "Data": path.stem,
-        "Root-MUSIC, smoothed for pairs": spread(
-            errors(workload, model="none", smoothing=smoothing, refine=False)
-        ),
-        "Best classical": spread(best_classical(workload)),
-        "int8": spread(errors(workload)),
-        "Right count: classical path, int8": "{:.1%}, {:.1%}".format(*counts),
+        "USRP data": path.stem,
+        "Learned": spread(errors(workload)),
+        "Classical": spread(errors(workload, model="classical")),
+        "Best textbook": spread(best_textbook(workload)),
+        "Right count, learned": f"{counts[0]:.1%}",
+        "Right count, classical": f"{counts[1]:.1%}",
     }
 
 
@@ -48,8 +48,8 @@ def whole(folder: Path, pattern: str, truth: list[int], *words: object) -> dict[
     return {
         "Recording": f"`{pattern}`",
         "Truth": ", ".join(map(str, truth)),
-        "Classical, given the count": angles("--model", "none", "--sources", len(truth)),
-        "Default, counting": angles(),
+        "Classical, given the count": angles("--model", "classical", "--sources", len(truth)),
+        "Default, counting for itself": angles(),
     }
 
 
@@ -64,9 +64,9 @@ def talkers(folder: Path, count: int) -> dict[str, object]:
     row: dict[str, object] = {"Talkers": count}
     paths = [path for path in sorted(folder.glob("*.flac")) if len(take(path).angles_deg) == count]
     for name, way in {
-        "SRP-PHAT": ["--method", "srp"],
-        "MUSIC": ["--model", "none"],
-        "int8": [],
+        "`--method srp`": ["--method", "srp"],
+        "Classical": ["--model", "classical"],
+        "Learned": [],
     }.items():
         errors, extra = [], 0
         for path in paths:
@@ -78,7 +78,8 @@ def talkers(folder: Path, count: int) -> dict[str, object]:
             extra += len(apart) - len(found)
         azimuth, elevation = np.mean(errors, axis=0)
         row[name] = (
-            f"{len(errors)} of {count * len(paths)}, {extra}; {azimuth:.1f}°, {elevation:.1f}°"
+            f"{len(errors)} of {count * len(paths)} found, {extra} false; "
+            f"{azimuth:.1f}°, {elevation:.1f}°"
         )
     return row
 

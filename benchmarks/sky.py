@@ -48,16 +48,22 @@ def row(description: str | Array, sources: int) -> dict[str, object]:
         found = unit_vectors(one.angles_deg, one.elevations_deg)
         paired = pair_up(apart_deg(found, unit_vectors(angles, heights)) ** 2)
         outside.append(np.abs(one.elevations_deg - heights[paired]) > 2 * one.elevation_std_deg)
+    plain = cells.solve(Estimator(array, model="classical"), frames, sources)
+    classical = [
+        sphere_error_deg(one.angles_deg, np.asarray(one.elevations_deg), *truth)
+        for one, *truth in zip(plain, frames.angles_deg, frames.elevations_deg, strict=True)
+    ]
     counted = [one.sources == sources for one in cells.solve(estimator, frames, None)]
     return {
-        "Array, sources": f"{array.name}, {sources}",
-        "Model": estimator.model,
-        "Error on the sphere": float(np.mean(errors)),
-        "MUSIC": music(manifold, frames),
+        "Array": array.name,
+        "Sources": sources,
+        "Learned": "no model" if estimator.model == "none" else f"{np.mean(errors):.2f}°",
+        "Classical": f"{np.mean(classical):.2f}°",
+        "Textbook MUSIC": f"{music(manifold, frames):.2f}°",
         "Right count": f"{np.mean(counted):.1%}",
-        "Elevations outside 2 std": f"{np.mean(outside):.1%}",
+        "Elevations outside two error bars": f"{np.mean(outside):.1%}",
     }
 
 
 if __name__ == "__main__":
-    show("Sky", [row(*case) for case in ROWS])
+    show("Mean error on the sphere", [row(*case) for case in ROWS])

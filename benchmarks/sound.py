@@ -30,15 +30,18 @@ def frames_of(x: np.ndarray) -> Iterator[np.ndarray]:
 
 def _ours(array: Array) -> dict[str, Estimator]:
     return {
-        "Our SRP-PHAT": Estimator(array, sample_rate_hz=RATE_HZ, method="srp"),
-        "Our MUSIC": Estimator(array, sample_rate_hz=RATE_HZ, method="music"),
-        "int8": Estimator(array, sample_rate_hz=RATE_HZ),
+        "`--method srp`": Estimator(array, sample_rate_hz=RATE_HZ, method="srp"),
+        "Classical": Estimator(array, sample_rate_hz=RATE_HZ, method="music"),
+        "Learned": Estimator(array, sample_rate_hz=RATE_HZ),
     }
 
 
 def compare(array: Array, takes: Iterable[Take]) -> dict[str, object]:
     """On every 250 ms frame, whether or not both talkers speak in it."""
-    ours = {"Float": Estimator(array, sample_rate_hz=RATE_HZ, precision="float"), **_ours(array)}
+    ours = {
+        "Learned, float": Estimator(array, sample_rate_hz=RATE_HZ, precision="float"),
+        **_ours(array),
+    }
     errors = []
     for x, truth, _ in takes:
         for frame in frames_of(x):
@@ -46,8 +49,14 @@ def compare(array: Array, takes: Iterable[Take]) -> dict[str, object]:
             found += [one.estimate(frame, len(truth)).angles_deg for one in ours.values()]
             errors.append(rmspe_deg(np.array(found), truth, array.space.period_deg))
     table = np.array(errors)
-    means = dict(zip(("pyroomacoustics SRP", "NormMUSIC", *ours), table.mean(axis=0), strict=True))
-    return {"Frames": len(table), **means, "int8": spread(table[:, -1])}
+    means = dict(
+        zip(
+            ("pyroomacoustics SRP", "pyroomacoustics NormMUSIC", *ours),
+            table.mean(axis=0),
+            strict=True,
+        )
+    )
+    return {"Frames": len(table), **means, "Learned": spread(table[:, -1])}
 
 
 def error_bars(array: Array, takes: list[Take]) -> dict[str, object]:
@@ -94,7 +103,7 @@ def held(array: str, takes: Iterable[Take], **options: str) -> tuple[float, floa
 
 
 def tracked(array: str, takes: list[Take]) -> dict[str, object]:
-    ways = {"Our SRP-PHAT": {"method": "srp"}, "Our MUSIC": {"method": "music"}, "int8": {}}
+    ways = {"`--method srp`": {"method": "srp"}, "Classical": {"method": "music"}, "Learned": {}}
     return {name: "{:.1%}, {:.1%}".format(*held(array, takes, **way)) for name, way in ways.items()}
 
 

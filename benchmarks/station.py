@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from common import SEED, edge_doa, show  # isort: skip
+from common import SEED, best_textbook, edge_doa, show  # isort: skip
 
 import itertools
 import json
@@ -21,9 +21,15 @@ from edge_doa.formats.block import Block
 from edge_doa.frames.reading import cut_frames
 from edge_doa.loop.settings import Settings
 from edge_doa.loop.station import Station
+from edge_doa.profiling.workload import Workload
 from edge_doa.simulation.scenario import Scenario
 from edge_doa.simulation.scene import complex_normal
 from edge_doa.simulation.stream import moving, simulated_blocks
+
+CROSSINGS = (
+    ("ula:8:0.5wl", [-40.0, 30.0], [0.4, -0.3]),
+    ("uca:5:0.35wl", [300.0, 80.0], [0.8, -0.6]),
+)
 
 
 def kraken(offset: float, bandwidth: float | None) -> dict[str, object]:
@@ -38,16 +44,18 @@ def kraken(offset: float, bandwidth: float | None) -> dict[str, object]:
     seconds = float(np.median(np.diff(times)))
     name = f"tuned to {bandwidth / 1e3:g} kHz" if bandwidth else "whole band"
     return {
-        "5 × 1,048,576 samples": name,
-        "ms": 1e3 * seconds,
-        "Times real time": (1 << 20) / 2.4e6 / seconds,
+        "A frame of 437 ms": name,
+        "Takes, ms": 1e3 * seconds,
+        "Share of one core": f"{seconds / ((1 << 20) / 2.4e6):.1%}",
     }
 
 
-def tracking(array: str, start: list[float], drift: list[float]) -> dict[str, object]:
+def tracking(
+    array: str, start: list[float], drift: list[float], model: str | None
+) -> dict[str, object]:
     """Twenty crossings of 200 frames, at 0 dB and 20 snapshots; a tenth of the frames are lost."""
     geometry, rng = parse_array(array), np.random.default_rng(SEED)
-    estimator, path = Estimator(array), moving(start, drift, geometry.space)
+    estimator, path = Estimator(array, model=model), moving(start, drift, geometry.space)
     scenario = Scenario(snapshots=(20, 20), snr_db=(0, 0))
     errors: dict[str, list[float]] = {"raw": [], "tracked": []}
     kept = 0
@@ -68,8 +76,8 @@ def tracking(array: str, start: list[float], drift: list[float]) -> dict[str, ob
             owners.append(tuple(tracks[place].id for place in nearest))
         first, last = (Counter(part).most_common(1)[0][0] for part in (owners[:30], owners[-30:]))
         kept += first == last
-    means = {f"Mean error, {name}": float(np.mean(values)) for name, values in errors.items()}
-    return {"Array": array, **means, "Both ids kept": f"{kept} of 20"}
+    means = {f"Mean error, {name}": f"{np.mean(values):.2f}°" for name, values in errors.items()}
+    return {"Array": array, "Method": model or "learned", **means, "Both ids kept": f"{kept} of 20"}
 
 
 def fine_tuning(array: str, start: str, folder: Path) -> dict[str, object]:
@@ -103,21 +111,27 @@ def fine_tuning(array: str, start: str, folder: Path) -> dict[str, object]:
             path,
         )
     edge_doa("train", "--from", start, "--data", folder / "mine.npz", "-o", folder / "tuned")
-    (before, classical), (after, _) = (
-        [
-            row["mean_deg"]
-            for row in json.loads(
-                edge_doa("eval", *later, "--array", array, "--model", model, "--format", "json")
-            )
-        ]
-        for model in (start, folder / "tuned")
+    calibration = folder / f"{start}.json"
+    edge_doa("calibrate", "--data", folder / "mine.npz", "--array", array, "-o", calibration)
+
+    def scores(*words: object) -> list[float]:
+        """The learned mean error, and the classical one."""
+        printed = edge_doa("eval", *later, "--array", array, *words, "--format", "json")
+        return [row["mean_deg"] for row in json.loads(printed)]
+
+    shipped, classical = scores("--model", start)
+    calibrated, classical_calibrated = scores("--model", start, "--calibration", calibration)
+    x, truth = (
+        np.concatenate([np.load(path)[key] for path in later]) for key in ("x", "angles_deg")
     )
     return {
         "Array": array,
-        "Our classical path": classical,
-        "Before": before,
-        "After": after,
-        "Ratio": after / before,
+        "Best textbook": float(best_textbook(Workload(parse_array(array), x, truth)).mean()),
+        "Classical": classical,
+        "Shipped model": shipped,
+        "Fine-tuned": scores("--model", folder / "tuned")[0],
+        "Classical, calibrated": classical_calibrated,
+        "Shipped model, calibrated": calibrated,
     }
 
 
@@ -126,8 +140,9 @@ if __name__ == "__main__":
     show(
         "Tracking",
         [
-            tracking("ula:8:0.5wl", [-40, 30], [0.4, -0.3]),
-            tracking("uca:5:0.35wl", [300, 80], [0.8, -0.6]),
+            tracking(array, start, drift, model)
+            for array, start, drift in CROSSINGS
+            for model in (None, "classical")
         ],
     )
     with tempfile.TemporaryDirectory() as scratch:
