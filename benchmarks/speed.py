@@ -92,7 +92,7 @@ def defaults() -> list[dict[str, object]]:
             "Line of 8": whole(LINE, x),
             "Line of 8, field conditions": whole(LINE, echoes),
             "Circle of 5, field conditions": whole(CIRCLE, field(CIRCLE)),
-            "Line of 8, classical path": whole(LINE, x, model="none"),
+            "Line of 8, classical": whole(LINE, x, model="classical"),
             "Line of 8 without the core, in LiteRT": whole(LINE, x, backend="tflite"),
             "The same, unrefined": whole(LINE, x, backend="tflite", refine=False),
         },
@@ -102,7 +102,7 @@ def defaults() -> list[dict[str, object]]:
     pairs = {name: (own, root) for name, own in us.items()}
     pairs["`edge-doa run`, from a wire file to JSON lines"] = command(x)
     return [
-        {"What": name, "Microseconds": round(own), "Over doa_py's": f"{own / theirs:.2f}"}
+        {"What": name, "Microseconds": round(own), "Relative to doa_py": f"{own / theirs:.2f}"}
         for name, (own, theirs) in pairs.items()
     ]
 

@@ -10,13 +10,17 @@ from click.core import ParameterSource
 
 from ..broker import parse_broker
 from ..deploy.kit import write_kit
+from ..errors import notice
+from ..frames.bearings import with_absent_device
 from ..loop.settings import Frequencies, Settings
 from ..sinks.base import station_id
 from . import options, say, writing
+from .bearings import expects_bearings, optional_array
 from .config import config
 from .options import option
 
 
+@optional_array
 @click.command("deploy")
 @options.source
 @option("-o", "--output", type=options.PATH, required=True, help="The kit's folder.")
@@ -61,13 +65,17 @@ def command(
     station_id(given["station"])
     if given["mqtt"]:
         parse_broker(given["mqtt"])
+    settings = Settings.take(given)
+    bearings = expects_bearings(settings)
     write_kit(
         output,
-        Settings.take(given),
+        with_absent_device(settings) if bearings else settings,
         options=chosen,
         destination=writing.destination(),
         name=name,
         prefix=prefix or f"/opt/{name}",
         wheels_for=python if wheels else None,
     )
+    if bearings:
+        notice("without --array, this kit serves only a device that sends bearings")
     say(f"wrote {output}; copy it to the device and run: sudo sh install.sh")

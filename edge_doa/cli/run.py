@@ -6,24 +6,17 @@ from typing import Any
 
 import click
 
-from ..frames.bearings import may_hold_bearings, with_device_array
+from ..frames.bearings import with_device_array
 from ..loop.runner import run
 from ..loop.settings import Settings
 from ..sources.registry import live_forms
 from . import options
+from .bearings import expects_bearings, optional_array
 from .config import config
 from .outputs import open_sinks, say_progress
 
 
-def _array_may_be_missing(command: click.Command) -> click.Command:
-    for option in command.params:
-        if isinstance(option, click.Option) and option.name == "array":
-            option.required = False
-            option.help = f"{option.help} Needed unless the device sends bearings."
-    return command
-
-
-@_array_may_be_missing
+@optional_array
 @click.command("run", epilog=f"Live sources: {', '.join(live_forms())}.")
 @options.source
 @config
@@ -50,9 +43,7 @@ def command(**given: Any) -> None:
       edge-doa run talk.wav --array ula:5:8cm --sources 2 --summary
     """
     settings = Settings.take(given)
-    if settings.array is None:
-        if not may_hold_bearings(settings):
-            raise click.MissingParameter(param_hint="'--array'", param_type="option")
+    if expects_bearings(settings):
         settings = with_device_array(settings)
     with open_sinks(settings, given) as sinks:
         progress = run(

@@ -86,7 +86,7 @@ def write_kit(
     table["source"] = [
         s if is_live(s) or s == "-" else str(Path(s).resolve()) for s in settings.source
     ]
-    model = _model(settings, sound)
+    model = _model(settings, sound) if "array" in options else None
     backend = _backend(settings, model)
     extras = [] if backend in _CHOSEN_ON_DEVICE else [backend]
     if any(_is_hdf5(name) for name in settings.source):

@@ -24,6 +24,8 @@ OWN_RUNTIME = (
 
 def probe(settings: Path) -> str:
     table = read_toml(settings)
+    if "array" not in table:
+        return "back end: not needed, as the device sends bearings"
     if is_classical(table.get("model", CLASSICAL)):
         return "back end: not needed, as the classical method has no network"
     model, providers = Model(settings.parent / table["model"]), table.get("provider", ())

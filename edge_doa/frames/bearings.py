@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..arrays.geometry import circle
 from ..errors import InputError
-from ..formats.block import Block, Blocks
+from ..formats.block import Block, Blocks, Counters
 from ..formats.options import ReadOptions
 from ..formats.table import format_name
 from ..sources.registry import open_source
@@ -26,8 +26,8 @@ def check_bearings(frame: Block, settings: FrameSettings, *, wanted: bool) -> No
             f"{holds}, and this command needs samples or a covariance; have the firmware send "
             "those, or keep the bearings with edge-doa run --format jsonl"
         )
-    if given := [flag for flag, value in settings.needing_samples().items() if value]:
-        raise InputError(f"{holds}, which {', '.join(given)} cannot change; leave that out")
+    if flags := _flags_for_samples(settings):
+        raise InputError(f"{holds}, which {flags} cannot change; leave that out")
     array, channels = settings.geometry, len(frame.data)
     if (array.elements, array.space.closed) != (channels, frame.bearings.flat):
         raise InputError(
@@ -65,6 +65,18 @@ def with_device_array(settings: S) -> S:
     channels = len(first.data)
     array = _stand_in(first.bearings.describe(channels), channels, flat=first.bearings.flat)
     return replace(settings, array=array.name, opened=Opened(array, blocks(), options.counters))
+
+
+def with_absent_device(settings: S) -> S:
+    """For checking the settings of a device that sends bearings, without opening it."""
+    if flags := _flags_for_samples(settings):
+        raise InputError(f"{flags} cannot change a device's own bearings; give --array for samples")
+    array, nothing = _stand_in("the device's array", 4, flat=True), (block for block in [None])
+    return replace(settings, array=array.name, opened=Opened(array, nothing, Counters()))
+
+
+def _flags_for_samples(settings: FrameSettings) -> str:
+    return ", ".join(flag for flag, value in settings.needing_samples().items() if value)
 
 
 def _stand_in(name: str, elements: int, *, flat: bool) -> Array:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..errors import notice
 from ..formats.block import MOST_FRAME_SAMPLES, Block, check_frame_size
 from ..inference.sound.analysis import FRAME_S
 from .settings import FrameSettings
@@ -35,6 +36,8 @@ class Cutter:
             return
         if block.gap or (self._held and _format(block) != _format(self._held[0])):
             if (short := self.flush()) and not self.cut:
+                if self._snapshots and not self._settings.live:
+                    notice("--snapshots is more than a stored frame has, and frames are not joined")
                 yield short
             self.cut = False
         length = self._length(block)

@@ -27,7 +27,10 @@ if TYPE_CHECKING:
 # or covariance at its own carrier. The id None is the frame as a whole, whose records name none.
 Splitter = Callable[[Block], Mapping[int | None, Block]]
 
-_DEAD = "is dead or over 30 dB below the others; check its cable"
+_DEAD = (
+    "is dead, over 30 dB below the others, or some samples late; check its cable, then run "
+    "edge-doa calibrate"
+)
 _ROUGH = (
     "the error bars stay wide although the signal is strong, so the array is not as described; "
     "check its wiring and --array, then run edge-doa calibrate"

@@ -24,6 +24,7 @@ from support import (
     wire_frames,
 )
 
+from edge_doa.deploy.probe import probe
 from edge_doa.dsp.manifold import Manifold
 from edge_doa.formats import wire
 from edge_doa.formats.bearings import Bearings
@@ -170,6 +171,17 @@ def test_samples_still_need_their_array_and_do_not_mix_with_bearings():
     Path("a.wire").write_bytes(frame(found()) + samples + frame(found(), 2))
     done = succeed_here("run", "a.wire", "--format", "jsonl")
     assert len(parse(done.stdout)) == 2 and "1 lost" in done.stderr
+
+
+def test_a_kit_serves_a_device_that_sends_bearings():
+    save(found(), found())
+    done = succeed_here("deploy", "a.wire", "--track", "--ignore", "30:40", "-o", "kit")
+    assert "only a device that sends bearings" in done.stderr
+    assert "the device sends bearings" in probe(Path("kit/settings.toml"))
+    assert angles(records("--config", "kit/settings.toml")).tolist() == [[-20], [-20]]
+    words = "deploy", "serial:/dev/ttyACM0", "--snapshots", 64, "-o", "other"
+    assert "--snapshots cannot change" in refuse_here(*words)
+    assert "--array" in refuse_here("deploy", "kraken:localhost", "-o", "other")
 
 
 def test_impossible_values_are_counted_and_passed_over():

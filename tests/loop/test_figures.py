@@ -45,6 +45,18 @@ def test_an_unplugged_antenna_is_named_once_and_gives_no_false_angle():
     assert "channel 2 is dead" in notice
 
 
+def test_a_late_channel_is_not_blamed_on_its_cable_alone():
+    x = scene(ULA4, [20], frames=30)
+    x[:, 2] = np.roll(x[:, 2], 3, axis=1)
+    _, (notice,) = run(x, "--array", ULA4)
+    assert "channel 2" in notice and "late" in notice and "calibrate" in notice
+
+
+def test_more_snapshots_than_a_stored_frame_has_get_a_notice():
+    lines, (notice,) = run(scene(ULA4, [20], frames=3), "--array", ULA4, "--snapshots", 300)
+    assert len(lines) == 3 and "not joined" in notice
+
+
 @pytest.mark.parametrize(("frames", "told"), [(3, True), (40, False)])
 def test_an_element_that_is_deaf_for_a_moment_of_a_long_run_gets_no_notice(frames, told):
     x = scene(ULA4, [20], frames=frames)

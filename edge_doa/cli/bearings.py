@@ -1,0 +1,23 @@
+"""``--array`` for the commands that also take a device's own bearings."""
+
+from __future__ import annotations
+
+import click
+
+from ..frames.bearings import may_hold_bearings
+from ..frames.settings import FrameSettings
+
+
+def optional_array(command: click.Command) -> click.Command:
+    for option in command.params:
+        if isinstance(option, click.Option) and option.name == "array":
+            option.required = False
+            option.help = f"{option.help} Needed unless the device sends bearings."
+    return command
+
+
+def expects_bearings(settings: FrameSettings) -> bool:
+    """Whether ``--array`` is left out. That is an error if the source cannot hold bearings."""
+    if settings.array is None and not may_hold_bearings(settings):
+        raise click.MissingParameter(param_hint="'--array'", param_type="option")
+    return settings.array is None
