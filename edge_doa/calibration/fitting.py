@@ -14,6 +14,7 @@ from .coupling import fit_coupling
 
 LEAST_FIT, GOOD_FIT = 0.25, 0.8
 _LONGEST_DELAY_US = 500.0
+_ROOM_SHARE = 0.65  # of 1 - fit: the agreement that delays can gain from one direction's echoes
 
 
 def leading(r: np.ndarray) -> np.ndarray:
@@ -82,6 +83,7 @@ def fit_delays(r: np.ndarray, *, steering: np.ndarray, frequencies_hz: np.ndarra
 
     γ is a channel's coherence with channel 0, less the phase that the true ``steering``,
     ``(directions, bins, elements)``, explains. ``r`` is ``(directions, bins, elements, elements)``.
+    A room's echoes also shift the peaks, so all delays are 0 unless one gains more than they could.
     """
     levels = check_alive(r)
     residual = (coherences(r)[..., 0] * steering.conj() * steering[..., :1]).mean(axis=0)
@@ -90,10 +92,14 @@ def fit_delays(r: np.ndarray, *, steering: np.ndarray, frequencies_hz: np.ndarra
     agreement = (advances @ residual).real / len(frequencies_hz)
     inverted = -agreement.min(axis=0) > 1.3 * agreement.max(axis=0)
     agreement[:, inverted] *= -1
+    best = agreement.max(axis=0)
+    fit = _checked_fit(best[1:].mean())
+    gained = 1 - (agreement[delays_us == 0] / best).min()
+    only_echoes = fit < GOOD_FIT and gained < _ROOM_SHARE * (1 - fit) / min(len(r), 3)
     return Calibration(
-        fit=_checked_fit(agreement.max(axis=0)[1:].mean()),
+        fit=fit,
         gain_db=_rounded(10 * np.log10(levels / levels[0])),
-        delay_us=_rounded(delays_us[agreement.argmax(axis=0)]),
+        delay_us=_rounded(delays_us[agreement.argmax(axis=0)] * (not only_echoes)),
         inverted=tuple(np.flatnonzero(inverted).tolist()) or None,
     )
 

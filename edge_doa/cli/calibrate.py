@@ -22,6 +22,7 @@ from ..tables import render
 from . import options, say, writing
 
 _LIVE_FRAMES = 20
+_USUAL_SPREAD_DB = 5.0
 
 
 @click.command("calibrate")
@@ -134,5 +135,17 @@ def _show(found: Calibration, notes: list[str]) -> None:
         click.echo(f"{note}; the calibration mends that")
     scatter = f"; phases vary by {found.scatter_deg:.1f}° between frames" if found.phase_deg else ""
     click.echo(f"fit {found.fit:.3f}{scatter}")
-    if found.fit < GOOD_FIT:
+    _warn_of_echoes(found)
+
+
+def _warn_of_echoes(found: Calibration) -> None:
+    spread_db = max(found.gain_db) - min(found.gain_db)
+    if found.fit < GOOD_FIT and found.delay_us and not any(found.delay_us):
+        click.echo("no delay stands out from the room's echoes, so none is saved")
+    elif found.fit < GOOD_FIT:
         notice("the fit is low; use a stronger reference, alone and away from echoes")
+    elif found.phase_deg and not found.directions and spread_db > _USUAL_SPREAD_DB:
+        notice(
+            f"the gains differ by {spread_db:.0f} dB, which a steady echo can also cause; "
+            "to rule that out, give two directions as --data"
+        )

@@ -76,3 +76,26 @@ def test_microphones_are_calibrated_by_gain_and_delay():
     )
     (line,) = records("target.wav", "--array", array, "--calibration", "c.json", "--summary")
     assert line["angles_deg"] == pytest.approx([30], abs=2)
+
+
+def test_a_rooms_echoes_are_not_saved_as_delays():
+    array, rng = "uca:4:32mm", np.random.default_rng(1)
+    x = talkers_in_a_room(parse_array(array).positions, [40], 64000, 0.5, 30, rng) / 30
+    words = "calibrate", "a.wav", "--array", array, "--angle", 40, "--force", "-o", "c.json"
+    soundfile.write("a.wav", x.T, 16000)
+    done = succeed(*words)
+    assert "none is saved" in done.stdout and "warning" not in done.stderr
+    assert json.loads(Path("c.json").read_text())["delay_us"] == [0] * 4
+    x[2] = np.roll(x[2], 2)
+    soundfile.write("a.wav", x.T, 16000)
+    assert "the fit is low" in succeed(*words).stderr
+    assert json.loads(Path("c.json").read_text())["delay_us"][2] == pytest.approx(125, abs=40)
+
+
+def test_a_reference_with_a_steady_echo_gets_a_warning():
+    words = "calibrate", "a.npy", "--array", ULA4, "--angle", 0, "--force", "-o", "c.json"
+    x = scene(ULA4, [0], frames=5)
+    np.save("a.npy", x)
+    assert "warning" not in succeed(*words).stderr
+    np.save("a.npy", x + 0.5 * x[:, :1] * np.exp(1j * np.pi * np.arange(4) * 0.6)[:, None])
+    assert "steady echo" in succeed(*words).stderr
