@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import paho.mqtt.client as paho
 
+from edge_doa import broker
 from edge_doa.sinks import mqtt
 from edge_doa.sinks.web import server
 
@@ -12,7 +13,8 @@ from edge_doa.sinks.web import server
 def test_the_waterfall_keeps_300_rows():
     board = server.Board()
     for number in range(400):
-        board.update({"record": {"frame": number}, "spectrum_db": []})
+        signal = {"record": {"frame": number}, "spectrum_db": []}
+        board.update({"frame": number, "signals": [signal]})
     assert [row["record"]["frame"] for row in board.rows(-1)] == list(range(100, 400))
 
 
@@ -51,7 +53,7 @@ def test_a_stalled_broker_is_given_at_most_10000_records(monkeypatch):
             return SimpleNamespace(rc=0, is_published=lambda: False, wait_for_publish=lambda _: 0)
 
     monkeypatch.setattr(paho, "Client", Stalled)
-    monkeypatch.setattr(mqtt, "_FIRST_WAIT_S", 0)
+    monkeypatch.setattr(broker, "_FIRST_WAIT_S", 0)
     with closing(mqtt.Mqtt("mqtt://127.0.0.1", "roof")) as sink:
         for _ in range(10_100):
             sink.write(SimpleNamespace(record={}))
