@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..arrays.geometry import circle
 from ..errors import InputError
-from ..formats.block import Block, Blocks, Counters
+from ..formats.block import Block, Blocks
 from ..formats.options import ReadOptions
 from ..formats.table import format_name
 from ..sources.registry import open_source
@@ -71,8 +71,7 @@ def with_absent_device(settings: S) -> S:
     """For checking the settings of a device that sends bearings, without opening it."""
     if flags := _flags_for_samples(settings):
         raise InputError(f"{flags} cannot change a device's own bearings; give --array for samples")
-    array, nothing = _stand_in("the device's array", 4, flat=True), (block for block in [None])
-    return replace(settings, array=array.name, opened=Opened(array, nothing, Counters()))
+    return replace(settings, array="uca:4:1m")  # flat, so that any sector passes
 
 
 def _flags_for_samples(settings: FrameSettings) -> str:
