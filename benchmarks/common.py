@@ -21,7 +21,7 @@ from edge_doa.arrays import parse_array
 from edge_doa.dsp.covariance import covariance
 from edge_doa.profiling.workload import Workload
 from edge_doa.simulation.frames import simulate
-from edge_doa.simulation.scenario import Scenario
+from edge_doa.simulation.scenario import Scenario, field_scenario
 from edge_doa.tables import render_records
 
 ZOO = Path(__file__).resolve().parents[1] / "export" / "models"
@@ -41,6 +41,10 @@ def draw(array: str, scenario: Scenario, frames: int, seed: int = SEED) -> Workl
     parts = [simulate(geometry.manifold(), scenario, size, rng) for size in sizes]
     x = np.concatenate([samples for samples, _ in parts])
     return Workload(geometry, x, np.concatenate([scene.angles_deg for _, scene in parts]))
+
+
+def draw_field(array: str, sources: int, frames: int) -> Workload:
+    return draw(array, field_scenario(parse_array(array).manifold(), (sources,)), frames)
 
 
 def errors(workload: Workload, **options: object) -> np.ndarray:

@@ -5,7 +5,7 @@ python benchmarks/headline.py FOLDER    # that of the measured recordings
 
 from __future__ import annotations
 
-from common import SEED, best_textbook, draw, edge_doa, show  # isort: skip
+from common import SEED, best_textbook, draw_field, edge_doa, show  # isort: skip
 
 import json
 import sys
@@ -13,9 +13,8 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import soundfile
 import textbook
-from recordings import USRP, USRP_HZ
+from recordings import real_room, usrp_frames
 from rooms import FRAME, RATE_HZ, Take, peer_angles, recordings
 from sound import ROOMS, frames_of
 
@@ -23,7 +22,6 @@ from edge_doa.arrays import parse_array
 from edge_doa.dsp.covariance import covariance
 from edge_doa.dsp.metrics import rmspe_deg
 from edge_doa.profiling.workload import Workload
-from edge_doa.simulation.scenario import field_scenario
 
 FRAMES = 3000
 CLASSICAL = "--model", "classical"
@@ -69,16 +67,6 @@ def radio(cases: dict[str, Workload]) -> list[dict[str, object]]:
     ]
 
 
-def field(array: str, sources: int) -> Workload:
-    scenario = field_scenario(parse_array(array).manifold(), (sources,))
-    return draw(array, scenario, FRAMES)
-
-
-def usrp(folder: Path, name: str) -> Workload:
-    data = np.load(folder / "usrp-ula4" / f"{name}.npz")
-    return Workload(parse_array(USRP), data["x"], data["angles_deg"], USRP_HZ)
-
-
 def talkers(case: str, name: str, takes: list[Take]) -> dict[str, object]:
     """Talkers pause, so a single frame has no true count."""
     array = parse_array(name)
@@ -100,22 +88,18 @@ def talkers(case: str, name: str, takes: list[Take]) -> dict[str, object]:
 
 def main(folder: Path) -> None:
     rooms = [*recordings(parse_array("respeaker-usb"), ROOMS, SEED)]
-    x = soundfile.read(folder / "room-ula5/two-talkers.wav")[0].T
+    line, circle = draw_field("ula:8:0.5wl", 3, FRAMES), draw_field("uca:5:0.33wl", 2, FRAMES)
     rows = [
-        *radio({"Simulated: line of 8, three sources or echoes": field("ula:8:0.5wl", 3)}),
-        *radio({"Simulated: circle of 5, two sources or echoes": field("uca:5:0.33wl", 2)}),
+        *radio({"Simulated: line of 8, three sources or echoes": line}),
+        *radio({"Simulated: circle of 5, two sources or echoes": circle}),
         *radio(
             {
-                "Measured: 4 antennas outdoors, one source": usrp(folder, "captures"),
-                "Two of those responses mixed as an echo": usrp(folder, "coherent-pairs"),
+                "Measured: 4 antennas outdoors, one source": usrp_frames(folder, "captures"),
+                "Two of those responses mixed as an echo": usrp_frames(folder, "coherent-pairs"),
             }
         ),
         talkers("Simulated rooms: ReSpeaker, two talkers", "respeaker-usb", rooms),
-        talkers(
-            "Measured room: 5 microphones, two talkers",
-            "ula:5:8cm",
-            [Take(x, np.array([0.0, 45.0]), np.zeros(2))],
-        ),
+        talkers("Measured room: 5 microphones, two talkers", "ula:5:8cm", real_room(folder)),
     ]
     show("What run delivers", rows)
 

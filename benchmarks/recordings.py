@@ -22,14 +22,23 @@ from edge_doa.profiling.workload import Workload
 USRP, USRP_HZ = "ula:4:0.15m", 916e6
 
 
-def labelled(path: Path) -> dict[str, object]:
-    data = np.load(path)
-    workload = Workload(parse_array(USRP), data["x"], data["angles_deg"], USRP_HZ)
+def usrp_frames(folder: Path, name: str) -> Workload:
+    data = np.load(folder / "usrp-ula4" / f"{name}.npz")
+    return Workload(parse_array(USRP), data["x"], data["angles_deg"], USRP_HZ)
+
+
+def real_room(folder: Path) -> list[Take]:
+    x = soundfile.read(folder / "room-ula5/two-talkers.wav")[0].T
+    return [Take(x, np.array([0.0, 45.0]), np.zeros(2))]
+
+
+def labelled(folder: Path, name: str) -> dict[str, object]:
+    workload = usrp_frames(folder, name)
     counts = [
         right_count(workload, workload.estimator(model=m)).mean() for m in (None, "classical")
     ]
     return {
-        "USRP data": path.stem,
+        "USRP data": name,
         "Learned": spread(errors(workload)),
         "Classical": spread(errors(workload, model="classical")),
         "Best textbook": spread(best_textbook(workload)),
@@ -85,10 +94,7 @@ def talkers(folder: Path, count: int) -> dict[str, object]:
 
 
 def main(folder: Path, calibration: Path) -> None:
-    show(
-        "USRP",
-        [labelled(folder / f"usrp-ula4/{name}.npz") for name in ("captures", "coherent-pairs")],
-    )
+    show("USRP", [labelled(folder, name) for name in ("captures", "coherent-pairs")])
     usrp = "--array", USRP, "--frequency", USRP_HZ
     edge_doa(
         "calibrate",
@@ -107,8 +113,7 @@ def main(folder: Path, calibration: Path) -> None:
         whole(folder, "kinect-line4/*.wav", [-15], "--array", "kinect"),
     ]
     show("Whole recordings", rows)
-    x = soundfile.read(folder / "room-ula5/two-talkers.wav")[0].T
-    room = [Take(x, np.array([0.0, 45.0]), np.zeros(2))]
+    room = real_room(folder)
     show("Two talkers in a real room, frame by frame", [compare(parse_array("ula:5:8cm"), room)])
     respeaker = folder / "respeaker-talkers"
     show("Talkers above a ReSpeaker", [talkers(respeaker, count) for count in (1, 2, 3)])

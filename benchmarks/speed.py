@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from common import COMMAND, ZOO, draw, edge_doa, show  # isort: skip
+from common import COMMAND, ZOO, draw, draw_field, edge_doa, show  # isort: skip
 
 import subprocess
 import tempfile
@@ -16,11 +16,10 @@ from doa_py import algorithm, arrays
 from pyargus import directionEstimation as pyargus
 
 from edge_doa import Estimator
-from edge_doa.arrays import parse_array
 from edge_doa.formats import wire
 from edge_doa.formats.block import Block
 from edge_doa.network.backends import installed_backends
-from edge_doa.simulation.scenario import Scenario, field_scenario
+from edge_doa.simulation.scenario import Scenario
 
 BATCH, REPEATS = 512, 25
 LINE, CIRCLE = "ula:8:0.5wl", "uca:5:0.33wl"
@@ -45,7 +44,7 @@ def frames(elements: int, count: int = BATCH, snapshots: int = 100) -> np.ndarra
 
 
 def field(array: str) -> np.ndarray:
-    return draw(array, field_scenario(parse_array(array).manifold(), (2,)), BATCH).x.astype(complex)
+    return draw_field(array, 2, BATCH).x.astype(complex)
 
 
 def whole(array: str, x: np.ndarray, **options: Any) -> Call:
