@@ -14,7 +14,7 @@ import textbook
 
 from edge_doa import Estimate, Estimator
 from edge_doa.arrays import Array
-from edge_doa.dsp.manifold import Manifold
+from edge_doa.dsp.geometry.manifold import Manifold
 from edge_doa.dsp.metrics import wrap_deg
 from edge_doa.inference.estimator import engine_of
 from edge_doa.inference.narrowband.engine import Narrowband

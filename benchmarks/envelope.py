@@ -18,7 +18,7 @@ import textbook
 
 from edge_doa import Estimator
 from edge_doa.arrays import parse_array
-from edge_doa.dsp.manifold import Manifold
+from edge_doa.dsp.geometry.manifold import Manifold
 from edge_doa.inference.model import shipped_names
 
 

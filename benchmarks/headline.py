@@ -19,7 +19,7 @@ from rooms import FRAME, RATE_HZ, Take, peer_angles, recordings
 from sound import ROOMS, frames_of
 
 from edge_doa.arrays import parse_array
-from edge_doa.dsp.covariance import covariance
+from edge_doa.dsp.features.covariance import covariance
 from edge_doa.dsp.metrics import rmspe_deg
 from edge_doa.profiling.workload import Workload
 

@@ -17,7 +17,7 @@ import kept
 import numpy as np
 
 from edge_doa.dsp.metrics import cramer_rao_deg
-from edge_doa.dsp.spectra import broadband_music
+from edge_doa.dsp.subspace.spectra import broadband_music
 from edge_doa.profiling.workload import Workload
 from edge_doa.simulation.scenario import Scenario
 

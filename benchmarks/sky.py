@@ -9,10 +9,10 @@ import numpy as np
 
 from edge_doa import Estimator
 from edge_doa.arrays import Array, parse_array
-from edge_doa.dsp.manifold import Manifold
+from edge_doa.dsp.geometry.manifold import Manifold
+from edge_doa.dsp.geometry.response import Steering
+from edge_doa.dsp.geometry.space import apart_deg, unit_vectors
 from edge_doa.dsp.metrics import pair_up, sphere_error_deg
-from edge_doa.dsp.space import apart_deg, unit_vectors
-from edge_doa.dsp.steering import Steering
 
 FRAMES = 3000
 ROWS = (("uca:5:0.33wl", 1), ("uca:5:0.33wl", 2), ("ura:4x4:0.4wl", 2), (cells.TETRAHEDRON, 1))

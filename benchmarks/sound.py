@@ -13,7 +13,7 @@ from rooms import FRAME, RATE_HZ, Take, peer_angles, recordings
 
 from edge_doa import Estimator
 from edge_doa.arrays import Array, parse_array
-from edge_doa.dsp.manifold import Manifold
+from edge_doa.dsp.geometry.manifold import Manifold
 from edge_doa.dsp.metrics import rmspe_deg, wrap_deg
 from edge_doa.formats.block import Block
 from edge_doa.loop.settings import Settings

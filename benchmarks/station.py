@@ -16,7 +16,7 @@ import numpy as np
 from edge_doa import Estimator
 from edge_doa.arrays import parse_array
 from edge_doa.dsp.metrics import wrap_deg
-from edge_doa.dsp.tracking import Measurement, Tracker
+from edge_doa.dsp.tracking.tracker import Measurement, Tracker
 from edge_doa.formats.block import Block
 from edge_doa.frames.reading import cut_frames
 from edge_doa.loop.settings import Settings

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edge_doa.dsp import solvers, spectra
-from edge_doa.dsp.covariance import count_mdl, smooth
-from edge_doa.dsp.manifold import Manifold
+from edge_doa.dsp.features.covariance import count_mdl, smooth
+from edge_doa.dsp.geometry.manifold import Manifold
 from edge_doa.dsp.refine import fit, refine
+from edge_doa.dsp.subspace import solvers, spectra
 
 _AT_ONCE = 250
 

@@ -18,7 +18,7 @@ import click
 from edge_doa.errors import EdgeDoaError
 from edge_doa.inference.model import Model, shipped_names
 from edge_doa.network.tflite_file import tflite_bytes
-from edge_doa.tables import render_records
+from edge_doa.text.tables import render_records
 
 _FIGURES = {
     "npu_operators": r"NPU operators = (\d+)",

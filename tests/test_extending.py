@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from support import ROOT, ULA4, angles, parse, running
 
-from edge_doa.files import read_toml
+from edge_doa.storage.files import read_toml
 
 MODEL = ROOT / "tests/released/tiny"
 BEACON = """

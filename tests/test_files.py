@@ -4,7 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from edge_doa import EdgeDoaError, files
+from edge_doa import EdgeDoaError
+from edge_doa.storage import files
 
 
 def test_text_over_16_mib():

@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..dsp.manifold import Manifold
-from ..dsp.space import Space
+from ..dsp.geometry.manifold import Manifold
+from ..dsp.geometry.space import Space
 from ..errors import InputError, notice
-from ..units import likely_hertz, split_quantity
+from ..text.units import likely_hertz, split_quantity
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 SPEED_OF_SOUND_M_S = 343.0

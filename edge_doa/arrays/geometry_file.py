@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..files import check_version, read_text, read_toml
-from ..schema import reject_unknown
+from ..storage.files import check_version, read_text, read_toml
+from ..storage.schema import reject_unknown
 from .geometry import UNITS, Array, check_elements, parse_lengths
 from .positions import simplest
 

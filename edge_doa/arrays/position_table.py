@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
-from ..delimited import Table, read_table
 from ..errors import InputError
+from ..storage.delimited import Table, read_table
 from .geometry import UNITS, Array, check_elements, parse_lengths
 from .positions import simplest
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..arrays.likeness import warn_if_other
-from ..dsp.covariance import covariance
+from ..dsp.features.covariance import covariance
 from ..errors import InputError, notice
-from ..files import check_version, read_json, write_json
-from ..schema import from_table
+from ..storage.files import check_version, read_json, write_json
+from ..storage.schema import from_table
 from .coupling import decoupling
 from .lags import MOST_LAG, aligned
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..dsp.manifold import Manifold
+from ..dsp.geometry.manifold import Manifold
 
 LEAST_DIRECTIONS, MOST_ELEMENTS = 4, 32
 _MOST_FREE_ELEMENTS, _MOST_DISTANCES, _FOLDS = 12, 12, 8

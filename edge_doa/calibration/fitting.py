@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..dsp.manifold import Manifold
+from ..dsp.geometry.manifold import Manifold
 from ..errors import InputError
 from .correction import Calibration
 from .coupling import fit_coupling

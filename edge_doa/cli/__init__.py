@@ -14,7 +14,7 @@ import click
 
 from .. import __version__
 from ..errors import EdgeDoaError, EdgeDoaWarning
-from ..signals import discard_output
+from ..system.signals import discard_output
 
 # A subcommand's module is imported only when it runs.
 COMMANDS = {

@@ -16,7 +16,7 @@ from ..formats.block import Block
 from ..frames.labelled import check_directions
 from ..frames.settings import MOST_SIGNALS_AT_ONCE
 from ..simulation import band
-from ..tables import render
+from ..text.tables import render
 from . import options, say
 from .options import Number, option
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from ..dsp.metrics import padded
 from ..errors import EdgeDoaError, InputError, MissingExtraError, notice
-from ..files import write_file, write_json
 from ..frames.conditioning import condition
 from ..frames.labelled import labelled_frames
 from ..frames.settings import FrameSettings
@@ -27,7 +26,8 @@ from ..profiling.harness import Plan, profile
 from ..profiling.load import disturbances
 from ..profiling.report import html_report
 from ..profiling.workload import Workload, array_workload, model_workload
-from ..tables import WIDTH, render_records
+from ..storage.files import write_file, write_json
+from ..text.tables import WIDTH, render_records
 from . import options, say, writing
 from .options import Number, choice, option
 

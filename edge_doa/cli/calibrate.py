@@ -18,7 +18,7 @@ from ..frames.labelled import check_directions, labelled_frames
 from ..loop.calibrator import Calibrator
 from ..loop.runner import arrivals
 from ..loop.settings import Settings
-from ..tables import render
+from ..text.tables import render
 from . import options, say, writing
 
 _LIVE_FRAMES = 20

@@ -8,10 +8,10 @@ from typing import Any
 import click
 
 from ..errors import InputError
-from ..files import check_version, read_toml
 from ..inference.baseline import is_classical
-from ..schema import reject_unknown
 from ..sources.registry import is_live
+from ..storage.files import check_version, read_toml
+from ..storage.schema import reject_unknown
 
 VERSION = 1
 CONFIG_PATH = "edge_doa.config"  # in the context's meta

@@ -11,8 +11,8 @@ import click
 import numpy as np
 
 from ..arrays import parse_array
+from ..dsp.geometry.space import LINE
 from ..dsp.metrics import rmspe_deg
-from ..dsp.space import LINE
 from ..formats import wire
 from ..formats.block import Block
 from ..inference.estimator import Estimator
@@ -22,7 +22,7 @@ from ..simulation.band import Emitter, Receiver, band_blocks
 from ..simulation.device import PseudoDevice
 from ..simulation.scenario import Scenario
 from ..simulation.stream import Path, moving, simulated_blocks
-from ..tables import paragraph
+from ..text.tables import paragraph
 from . import options, say
 from .outputs import open_sinks, say_progress
 

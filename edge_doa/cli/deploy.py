@@ -8,12 +8,12 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from ..broker import parse_broker
 from ..deploy.kit import write_kit
 from ..errors import notice
 from ..frames.bearings import with_absent_device
 from ..loop.settings import Frequencies, Settings
 from ..sinks.base import station_id
+from ..sources.broker import parse_broker
 from . import options, say, writing
 from .bearings import expects_bearings, optional_array
 from .config import config

@@ -8,7 +8,7 @@ from ..deploy.doctor import FAILED, KNOWN_DEG, Finding, examine
 from ..errors import EdgeDoaError
 from ..extras import BEFORE_COMMAND
 from ..profiling.machine import describe
-from ..tables import paragraph
+from ..text.tables import paragraph
 
 _STATE, _WHAT = 9, 20  # columns
 

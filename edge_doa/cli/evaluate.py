@@ -9,13 +9,13 @@ from typing import Any
 
 import click
 
+from ..evaluation.comparison import conclusion
+from ..evaluation.score import Score
 from ..frames.labelled import labelled_frames
 from ..inference.baseline import CLASSICAL, NO_MODEL, is_classical
-from ..loop.comparison import conclusion
-from ..loop.evaluation import Score
 from ..loop.settings import Settings
 from ..loop.station import Station
-from ..tables import cell, paragraph, render
+from ..text.tables import cell, paragraph, render
 from . import options
 
 _FIGURES = {

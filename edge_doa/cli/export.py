@@ -10,7 +10,7 @@ import click
 from ..export.exporter import MOST_RATIO, SLACK_DEG, Check, export
 from ..inference.model import MANIFEST, WEIGHTS, Model
 from ..packing.folder import Forms
-from ..tables import render_records
+from ..text.tables import render_records
 from . import options, say, writing
 from .options import option
 

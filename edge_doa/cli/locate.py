@@ -14,16 +14,16 @@ from typing import Any
 
 import click
 
-from ..destination import Destination
 from ..errors import InputError, notice
-from ..files import existing_file
 from ..locating import earth, live, picture, records, replay
 from ..locating.feeds import Feed
 from ..locating.geojson import GeoJson
 from ..locating.locator import Locator, Settings, Update
 from ..locating.solver import REASONS
 from ..locating.text import Format, JsonLines, Table, megahertz, verdict
-from ..signals import deferred_stop
+from ..storage.destination import Destination
+from ..storage.files import existing_file
+from ..system.signals import deferred_stop
 from . import options, say, writing
 
 FORMATS: dict[str, Callable[[], Format]] = {"table": Table, "jsonl": JsonLines, "geojson": GeoJson}

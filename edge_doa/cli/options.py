@@ -16,7 +16,7 @@ from ..network.backends import BACKENDS
 from ..sources.addresses import gpsd_address
 from ..sources.entry import Option
 from ..sources.registry import live_forms, live_options
-from ..units import SUFFIXES, parse_quantity, split_quantity
+from ..text.units import SUFFIXES, parse_quantity, split_quantity
 
 F = TypeVar("F", bound=Callable[..., Any])
 

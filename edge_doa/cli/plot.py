@@ -12,9 +12,9 @@ from typing import Any
 import click
 import numpy as np
 
-from .. import plots
-from ..dsp.manifold import Manifold
+from ..dsp.geometry.manifold import Manifold
 from ..errors import InputError
+from ..evaluation import plots
 from ..formats.block import Block
 from ..inference.baseline import CLASSICAL, NO_MODEL
 from ..loop.runner import arrivals

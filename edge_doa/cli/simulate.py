@@ -20,10 +20,10 @@ from ..formats.options import WriteOptions
 from ..formats.sound_files import write_sound
 from ..formats.table import write_frames
 from ..frames.labelled import check_directions
-from ..signals import deferred_stop
 from ..simulation.device import PseudoDevice
 from ..simulation.scenario import WAVEFORMS, Scenario
 from ..simulation.stream import moving, simulated_blocks
+from ..system.signals import deferred_stop
 from ..training.recipe import read_recipe
 from . import band, options, say, writing
 from .options import Number, Several, option

@@ -14,7 +14,7 @@ from ..frames.labelled import labelled_frames
 from ..frames.settings import FrameSettings
 from ..inference.model import MANIFEST, Model
 from ..packing.folder import check_destination
-from ..tables import render_records
+from ..text.tables import render_records
 from ..training.recipe import Recipe, read_recipe, tuning_recipe
 from . import options, say, writing
 from .options import option

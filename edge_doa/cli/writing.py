@@ -7,8 +7,8 @@ from pathlib import Path
 
 import click
 
-from ..destination import Destination
 from ..formats.table import files_of
+from ..storage.destination import Destination
 from .config import CONFIG_PATH
 
 _SAMPLES = ("source", "data")

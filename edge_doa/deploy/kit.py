@@ -14,10 +14,8 @@ import numpy as np
 from .. import __version__
 from ..arrays import is_geometry_file
 from ..arrays.geometry_file import geometry_text
-from ..destination import Destination, scratch_folder
-from ..dsp.manifold import Manifold
+from ..dsp.geometry.manifold import Manifold
 from ..errors import InputError, notice
-from ..files import read_text, write_file
 from ..formats.table import Format, files_of, find_format, format_name
 from ..inference.baseline import is_classical
 from ..inference.estimator import engine_of
@@ -28,6 +26,8 @@ from ..network.providers import accelerators
 from ..packing.listing import move_listed
 from ..sources.entry import LiveSource
 from ..sources.registry import check_source, is_live, live_source
+from ..storage.destination import Destination, scratch_folder
+from ..storage.files import read_text, write_file
 from .probe import OWN_RUNTIME
 from .requirements import gather_wheels, requirements
 from .wheel import write_wheel

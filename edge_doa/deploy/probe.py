@@ -10,11 +10,11 @@ import warnings
 from pathlib import Path
 
 from ..errors import EdgeDoaError
-from ..files import read_toml
 from ..inference.baseline import CLASSICAL, is_classical
 from ..inference.model import Model
 from ..native import library
 from ..network.providers import accelerators
+from ..storage.files import read_toml
 
 OWN_RUNTIME = (
     "put the onnxruntime wheel that is built for the device into the kit's wheels/ "

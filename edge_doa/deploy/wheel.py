@@ -9,8 +9,8 @@ from pathlib import Path
 
 from .. import __version__
 from ..extras import declared
-from ..files import atomic
 from ..native.sources import LIBRARY, bridge_folder
+from ..storage.files import atomic
 
 _PACKAGE = Path(__file__).parents[1]
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from . import likelihood
+from .geometry.response import LIKE_AN_ALIAS, Steering
 from .linear import adjoint, identity, inverse
-from .steering import LIKE_AN_ALIAS, Steering
 
 _MOST_ERROR = 0.17  # twice that of a calibrated array
 _LONGEST_STEP = 1 / 16  # of a beamwidth

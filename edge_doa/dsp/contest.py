@@ -8,11 +8,11 @@ from typing import TypeVar
 import numpy as np
 
 from . import receivers
+from .geometry.manifold import Manifold
+from .geometry.response import LIKE_AN_ALIAS, Steering
 from .likelihood import STEPS, Fit, assess, polish, visibility
-from .manifold import Manifold
 from .modes import SIGNIFICANT, Modes
 from .search import alias_variance, search, start_from
-from .steering import LIKE_AN_ALIAS, Steering
 
 # The log odds by which a rival has to beat a network: with fewer directions, with more
 # eigenvectors explained, or with only another reading of the same ones.

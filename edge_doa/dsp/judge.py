@@ -23,12 +23,12 @@ from .contest import (
     better,
     some,
 )
-from .features import Eigen
+from .features.layouts import Eigen
+from .geometry.manifold import Manifold
+from .geometry.response import Steering
 from .likelihood import assess
-from .manifold import Manifold
 from .modes import FAINT, UNEQUAL_NOISE, Modes, read_modes, scatter
 from .search import start_from
-from .steering import Steering
 
 PLAIN_SIGNAL, PLAIN_NOISE = 3.0, 2.5  # significance above and below which no search is needed
 

@@ -16,9 +16,9 @@ from functools import cache
 
 import numpy as np
 
+from .geometry.response import Steering
+from .geometry.space import Space
 from .modes import Modes, scatter
-from .space import Space
-from .steering import Steering
 
 # The element errors that are tried, and how likely each is: true arrays, calibrated ones near
 # 0.08 (half a decibel and three degrees), and some that are far worse.

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .manifold import Manifold
-from .space import apart_deg, unit_vectors
+from .geometry.manifold import Manifold
+from .geometry.space import apart_deg, unit_vectors
 
 _MOST_PAIRED = 12  # sources; more are paired greedily
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .features import Eigen
+from .features.layouts import Eigen
 
 SIGNIFICANT = 2.0  # standard deviations; noise alone passes this in a few frames of a hundred
 _UNEVEN = 3.0  # the last two eigenvalues differ by more where there is no floor of white noise

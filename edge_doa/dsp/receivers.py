@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from .geometry.response import Steering
 from .modes import SIGNIFICANT, STRONG, SURE_ODDS, UNEQUAL_NOISE, Modes, read_modes
-from .steering import Steering
 
 _DEAD_SHARE = 0.02  # of the median element's signal power
 _LEAST_ELEMENTS = 4  # with fewer, a dead element cannot be told from a second source

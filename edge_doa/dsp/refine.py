@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from .geometry.manifold import Manifold
 from .linear import adjoint, identity, inverse
-from .manifold import Manifold
 
 LOADING = 1e-5  # on AᴴA, so that two equal angles are no error
 LEAST_PULL = 1e-5  # of the power, so that a source without any is none either

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from . import spectra
+from .geometry.response import LIKE_AN_ALIAS, Steering
 from .likelihood import Fit, assess, polish, variances
 from .linear import adjoint
 from .modes import FAINT, STRONG, Modes
-from .steering import LIKE_AN_ALIAS, Steering
+from .subspace import spectra
 
 _MOST_PAIR_POINTS = 200  # on a larger grid, beams are narrow enough to add directions one by one
 _ENTRIES_AT_ONCE = 1 << 16  # so that they stay in cache

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays.description import is_geometry_file, parse_array
-from ..destination import scratch_folder
-from ..dsp.manifold import Manifold
+from ..dsp.geometry.manifold import Manifold
 from ..errors import InputError, notice
 from ..inference.manifest import Manifest
 from ..inference.model import Model
 from ..inference.narrowband.description import array_fields, beyond_the_core, model_fields
 from ..native.sources import bridge_folder
 from ..network import tiles
+from ..storage.destination import scratch_folder
 from . import c_project, c_text
 
 _MOST_POINTS = 4096

@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ..destination import Destination, scratch_folder
 from ..errors import EdgeDoaError, ModelError, notice
 from ..extras import install_hint
 from ..inference.estimator import engine_of
@@ -22,6 +21,7 @@ from ..packing.folder import PLAIN, Forms, staged, write_model
 from ..packing.listing import move_listed
 from ..profiling.timing import latencies_us
 from ..profiling.workload import Workload, model_workload
+from ..storage.destination import Destination, scratch_folder
 from ..training.recipe import recipe_of
 
 TARGET_RATIO = 1.05  # above this, a model that was not trained for int8 is fine-tuned for it

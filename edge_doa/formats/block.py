@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..dsp.covariance import covariance
+from ..dsp.features.covariance import covariance
 from ..errors import InputError
 from .bearings import Bearings
 
 if TYPE_CHECKING:
-    from ..dsp.focusing import Slices
+    from ..dsp.tuning.focusing import Slices
 
 MOST_FRAME_SAMPLES = 1 << 25  # over all channels: 256 MiB of complex64
 BLOCK_SAMPLES = 1 << 16  # over all channels, in one read of a stream

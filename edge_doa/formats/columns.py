@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..delimited import Table, is_number, read_table
 from ..errors import InputError, notice
+from ..storage.delimited import Table, is_number, read_table
 from .axes import ELEMENTS, SNAPSHOTS
 from .block import Blocks
 from .layout import read_variables

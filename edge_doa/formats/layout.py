@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError, notice
-from ..files import decoding
+from ..storage.files import decoding
 from .assembly import assembled
 from .axes import (
     ELEMENTS,

@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 
 from ..dsp.metrics import padded
-from ..files import atomic, read_npy_header
+from ..storage.files import atomic, read_npy_header
 from .block import Block, Blocks
 from .layout import read_variables
 from .options import ReadOptions, WriteOptions

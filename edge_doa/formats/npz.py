@@ -12,7 +12,7 @@ from typing import IO
 import numpy as np
 
 from ..errors import InputError
-from ..files import atomic
+from ..storage.files import atomic
 from .block import Block, Blocks
 from .layout import read_variables
 from .npy import npy_variable, write_batch

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ..errors import InputError
-from ..files import atomic
+from ..storage.files import atomic
 from .block import BLOCK_SAMPLES, Block, Blocks
 from .chunks import Chunks, file_chunks
 from .encodings import Encoding, within_full_scale

@@ -18,9 +18,9 @@ import numpy as np
 from .. import __version__
 from ..arrays import Array
 from ..arrays.likeness import warn_if_other
-from ..dsp.covariance import covariance
+from ..dsp.features.covariance import covariance
 from ..errors import EdgeDoaError, InputError, notice
-from ..files import check_version, existing_file, read_json, write_file
+from ..storage.files import check_version, existing_file, read_json, write_file
 from .block import BLOCK_SAMPLES, Block, Blocks, check_frame_size, stated
 from .chunks import file_chunks
 from .encodings import Encoding

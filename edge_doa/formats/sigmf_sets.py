@@ -16,7 +16,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from ..errors import InputError, notice
-from ..files import decoding, read_json
+from ..storage.files import decoding, read_json
 from . import sigmf
 from .block import Blocks
 from .channel_files import side_by_side

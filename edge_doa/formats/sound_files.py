@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, notice, require
-from ..files import write_file
-from ..units import parse_hertz
+from ..storage.files import write_file
+from ..text.units import parse_hertz
 from .block import Block, Blocks
 from .chunks import Chunks
 from .options import ReadOptions

@@ -20,7 +20,7 @@ from pathlib import Path
 from types import ModuleType
 
 from ..errors import InputError, notice
-from ..files import existing_file
+from ..storage.files import existing_file
 from .block import Block, Blocks
 from .encodings import Encoding, is_encoding
 from .options import ReadOptions, WriteOptions

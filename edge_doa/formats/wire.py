@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..dsp.covariance import unpacked
+from ..dsp.features.covariance import unpacked
 from ..errors import InputError, notice
-from ..files import atomic
+from ..storage.files import atomic
 from . import bearings
 from .block import Block, Blocks, Counters, set_bits
 from .chunks import Chunks, file_chunks

@@ -11,7 +11,7 @@ MOST_DECIMATION = 1 << 16
 
 
 def tuned(blocks: Blocks, *, offset_hz: float, bandwidth_hz: float) -> Blocks:
-    from ..dsp.tuner import Tuner
+    from ..dsp.tuning.tuner import Tuner
 
     tuner, shape, gap, start_s = None, None, False, 0.0
     for block in blocks:

@@ -8,8 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ..dsp.sectors import NO_SECTORS, Sectors
-from ..dsp.space import Space
+from ..dsp.geometry.sectors import NO_SECTORS, Sectors
+from ..dsp.geometry.space import Space
 from ..network.backends import Backend
 from .model import Model
 from .result import Estimate

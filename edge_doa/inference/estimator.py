@@ -14,7 +14,7 @@ from ..arrays import Array, Positions, parse_array
 from ..calibration import Calibration, load_calibration
 from ..errors import InputError, choose, notice
 from ..network.backends import BACKENDS
-from ..units import hertz
+from ..text.units import hertz
 from .baseline import NO_MODEL, model_option
 from .engine import Engine, Options
 from .model import PRECISIONS

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.features import LAYOUTS, Features
-from ..dsp.manifold import Manifold
+from ..dsp.features.layouts import LAYOUTS, Features
+from ..dsp.geometry.manifold import Manifold
 from ..errors import InputError
 
 VERSION = 2

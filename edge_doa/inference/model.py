@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..dsp.manifold import Manifold
+from ..dsp.geometry.manifold import Manifold
 from ..errors import EdgeDoaError, InputError, MissingExtraError, ModelError, notice
-from ..files import check_version, read_json, read_npz
 from ..network.backends import BACKENDS, Backend, QdqBackend, check_providers, installed_backends
 from ..network.graph import Graph, float_graph, int8_graph
-from ..schema import from_table
+from ..storage.files import check_version, read_json, read_npz
+from ..storage.schema import from_table
 from .manifest import VERSION, Manifest
 
 SHIPPED = Path(__file__).parent.parent / "models"

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from ..dsp.space import Space
+from ..dsp.geometry.space import Space
 from ..errors import InputError
 
 OK, NO_SOURCE, SILENT, INVALID = "ok", "no-source", "silent", "invalid"

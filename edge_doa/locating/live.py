@@ -9,8 +9,8 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import ExitStack
 from typing import Any
 
-from ..broker import Connection
 from ..errors import notice
+from ..sources.broker import Connection
 from .feeds import Feed
 from .locator import Locator, Update
 from .records import OVERRUN, RETAINED, Record, parse

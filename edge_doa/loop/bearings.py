@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..dsp.space import Space
+from ..dsp.geometry.space import Space
 from ..formats.bearings import Bearings
 from ..inference.result import NO_SOURCE, OK, Estimate, Figures, found, without_angles
 

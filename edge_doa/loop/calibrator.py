@@ -10,7 +10,7 @@ from ..arrays import SPEED_OF_SOUND_M_S, is_geometry_file
 from ..calibration import Calibration, fitting
 from ..calibration.lags import aligned, find_lags
 from ..calibration.wiring import Wiring, find_wiring, same_angles
-from ..dsp.covariance import covariance
+from ..dsp.features.covariance import covariance
 from ..errors import InputError, notice
 from ..formats.block import Block
 from ..frames.conditioning import condition

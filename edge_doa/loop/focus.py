@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..dsp.focusing import Slices, focused, path_lengths_wl, sliced, slices_needed
+from ..dsp.tuning.focusing import Slices, focused, path_lengths_wl, sliced, slices_needed
 from ..formats.block import Block
 from ..inference.estimator import Estimator
 from ..inference.result import Estimate

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..dsp.sectors import Sectors
+from ..dsp.geometry.sectors import Sectors
 from ..inference.result import Estimate, figures_of, with_angles
 
 

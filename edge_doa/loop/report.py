@@ -16,7 +16,7 @@ from ..inference.result import Estimate, figures_of
 from .whereabouts import NOWHERE, Pose
 
 if TYPE_CHECKING:
-    from ..dsp.tracking import Track
+    from ..dsp.tracking.tracker import Track
 
 VERSION = 1
 _LEAST_SNR = 1e-3  # what an empty channel shows

@@ -9,7 +9,7 @@ from contextlib import closing
 from ..errors import InputError, notice
 from ..formats.block import Block
 from ..frames.reading import read_frames
-from ..signals import deferred_stop
+from ..system.signals import deferred_stop
 from .handoff import Arrivals, Handoff, in_step
 from .report import Band, Progress, Report
 from .settings import Settings

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from ..calibration import Calibration
-from ..dsp.focusing import Slices
 from ..dsp.scan.floor import Floor
 from ..dsp.scan.gather import Gathered
 from ..dsp.scan.spectrogram import Spectrogram
 from ..dsp.scan.upsets import Upsets
+from ..dsp.tuning.focusing import Slices
 from ..formats.block import Block, Part
 
 _UNEQUAL = 1.5  # the noisiest channel over the quietest

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..dsp.sectors import Sectors
+from ..dsp.geometry.sectors import Sectors
 from ..errors import InputError
 from ..frames.settings import FrameSettings
 from ..inference.estimator import Estimator

@@ -23,7 +23,7 @@ from .report import Moment, Occupancy, Report
 from .settings import Settings
 
 if TYPE_CHECKING:
-    from ..dsp.tracking import Track, Tracker
+    from ..dsp.tracking.tracker import Track, Tracker
 
 # Statuses beside the estimator's own. A pooled frame went into the summary, and has no angles.
 SQUELCHED, POOLED = "squelched", "pooled"
@@ -180,7 +180,7 @@ class Signal:
 
     def _track(self, estimate: Estimate, *, sound: bool, absent: int) -> list[Track]:
         """``absent`` counts the frames since the last one in which a scan found the signal."""
-        from ..dsp import tracking
+        from ..dsp.tracking import tracker as tracking
 
         if self._tracker is None:
             habits = tracking.TALKERS if sound else tracking.STEADY

@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 
 from ..arrays import Array
-from ..dsp.manifold import Manifold
+from ..dsp.geometry.manifold import Manifold
 from ..formats.block import Block
 
 _MOST_ELEMENTS = 6  # on larger arrays nothing explains a swap, and the error bars widen

@@ -13,14 +13,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..destination import Destination, scratch_folder
 from ..errors import InputError, notice
-from ..files import npz_bytes, read_json, write_file, write_json
 from ..inference.manifest import VERSION, Manifest
 from ..inference.model import FILES, INT8, MANIFEST, QDQ, WEIGHTS, Model, checksum, graph_file
 from ..network.graph import Graph, float_graph, int8_arrays
 from ..network.onnx_file import onnx_bytes, qdq_bytes
 from ..network.tflite_file import tflite_bytes
+from ..storage.destination import Destination, scratch_folder
+from ..storage.files import npz_bytes, read_json, write_file, write_json
 
 
 @dataclass(frozen=True, kw_only=True)

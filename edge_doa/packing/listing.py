@@ -5,9 +5,9 @@ from __future__ import annotations
 import zlib
 from pathlib import Path
 
-from ..destination import Destination
 from ..errors import InputError
-from ..files import read_json, write_json
+from ..storage.destination import Destination
+from ..storage.files import read_json, write_json
 
 VERSION = 1
 

@@ -19,7 +19,7 @@ from ..errors import EdgeDoaError, notice
 from ..inference.baseline import NO_MODEL
 from ..inference.model import INT8, QDQ, WEIGHTS, Model, graph_file
 from ..network.backends import BACKENDS
-from ..processes import python_command
+from ..system.processes import python_command
 from .workload import Workload
 
 Row = dict[str, Any]

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
-from ..tables import cell
+from ..text.tables import cell
 from .results import DETAILS_KEY, OVERVIEW_KEY, STAGES, Case, cases, details, label, overview
 from .scatter import scatter
 from .verdict import busy_warning, margin_of, recommended, verdicts

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..files import check_version, read_json
 from ..inference.baseline import CLASSICAL, NO_MODEL
+from ..storage.files import check_version, read_json
 from .harness import Row
 from .load import disturbances
 

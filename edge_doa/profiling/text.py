@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..tables import paragraph, render, render_records
+from ..text.tables import paragraph, render, render_records
 from . import results
 from .harness import Row
 from .verdict import busy_warning, clearly_faster, margin_of, recommended, verdicts

@@ -61,8 +61,8 @@ class Workload:
 
 def model_workload(manifest: Manifest, frames: int) -> Workload:
     """The first scenario of the model's recipe, or else two sources under field conditions."""
-    from ..schema import from_table
     from ..simulation.scenario import Scenario
+    from ..storage.schema import from_table
 
     if manifest.surrogate is None:
         return array_workload(parse_array("respeaker-usb"), None, frames)

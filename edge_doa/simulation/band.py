@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from ..dsp.focusing import path_lengths_wl
+from ..dsp.tuning.focusing import path_lengths_wl
 from ..errors import InputError
 from ..formats.block import Block, check_frame_size
 from .scene import complex_normal, phasor

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..dsp.manifold import Manifold
+from ..dsp.geometry.manifold import Manifold
 from .receiver import disturbance
 from .scenario import Scenario
 from .scene import Scene, complex_normal, draw_scene, phasor

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..dsp.manifold import Manifold
+from ..dsp.geometry.manifold import Manifold
 from .scenario import MOST_SNAPSHOTS, Range, Scenario, field_scenario
 
 _MOST_SOURCES = 7

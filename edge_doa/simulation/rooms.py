@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import SPEED_OF_SOUND_M_S
-from ..dsp.space import Space
+from ..dsp.geometry.space import Space
 
 _EARLY_M = 22.0
 _TAIL_WAVES = 6000

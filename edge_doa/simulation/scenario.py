@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..dsp.manifold import Manifold
+from ..dsp.geometry.manifold import Manifold
 from ..errors import InputError
 
 Range = tuple[float, float]

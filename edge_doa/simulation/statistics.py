@@ -7,8 +7,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ..dsp.features import Features
-from ..dsp.manifold import Manifold
+from ..dsp.features.layouts import Features
+from ..dsp.geometry.manifold import Manifold
 from .frames import simulate, simulate_covariances
 from .scenario import Scenario
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..dsp.manifold import Manifold
-from ..dsp.space import Space
+from ..dsp.geometry.manifold import Manifold
+from ..dsp.geometry.space import Space
 from ..formats.block import Block, check_frame_size
 from .frames import draw_snapshots, simulate
 from .scenario import Scenario

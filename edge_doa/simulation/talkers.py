@@ -10,8 +10,8 @@ import numpy as np
 
 from ..arrays import SPEED_OF_SOUND_M_S
 from ..arrays.geometry import circle
-from ..dsp.manifold import Manifold
-from ..dsp.space import Space
+from ..dsp.geometry.manifold import Manifold
+from ..dsp.geometry.space import Space
 from ..inference.sound.analysis import FRAME_S
 from .rooms import Room, convolve, direction, draw_room, impulse_responses, microphone_points
 from .sounds import KINDS, any_sound, coloured_noise, speech_like

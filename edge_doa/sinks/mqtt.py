@@ -7,9 +7,9 @@ from collections import deque
 from contextlib import suppress
 from typing import Any
 
-from ..broker import Connection
 from ..loop.report import Report
 from ..loop.sink import Sink
+from ..sources.broker import Connection
 
 _MOST_UNSENT = 10_000
 

@@ -10,7 +10,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from ..dsp.space import Space
+from ..dsp.geometry.space import Space
 from ..loop.report import Band, Progress, Report
 from . import rows
 from .base import View

@@ -11,7 +11,7 @@ from typing import Any
 from ..errors import notice
 from ..loop.report import Band, Progress, Report
 from ..loop.sink import Sink
-from ..signals import discard_output, is_stalled
+from ..system.signals import discard_output, is_stalled
 from . import rows
 
 _JSON = json.JSONEncoder(check_circular=False)

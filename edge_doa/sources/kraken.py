@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import DeviceError, InputError, notice
 from ..formats.block import Block, Blocks, set_bits
 from ..formats.options import ReadOptions
-from ..units import likely_hertz
+from ..text.units import likely_hertz
 from .entry import LiveSource, Option
 from .heimdall import Client, Header, Tuning, configure, parse_header
 from .reconnect import reconnecting

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..formats.block import Blocks
 from ..formats.options import ReadOptions
 from ..formats.table import files_of, find_format, format_name, read_file
-from ..schema import reject_unknown
+from ..storage.schema import reject_unknown
 from .entry import LiveSource, Option
 
 # Each scheme's module, which has an ``ENTRY``. Every command reads the entries for their options,

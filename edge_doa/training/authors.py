@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from ..destination import Destination
-from ..dsp.features import Features
+from ..dsp.features.layouts import Features
 from ..errors import InputError
-from ..files import existing_file
 from ..inference.manifest import Surrogate
 from ..inference.model import Model
 from ..network.graph import PAPER_LAYERS
 from ..packing.folder import check_destination, staged
 from ..simulation.scenario import Scenario
+from ..storage.destination import Destination
+from ..storage.files import existing_file
 from .batches import Batches
 from .finish import finish
 from .networks import Paper

@@ -13,8 +13,8 @@ import torch
 from tqdm import tqdm
 
 from ..errors import EdgeDoaError, InputError
-from ..files import npz_bytes, read_npz, write_file
-from ..signals import deferred_stop
+from ..storage.files import npz_bytes, read_npz, write_file
+from ..system.signals import deferred_stop
 from .networks import Network
 from .recipe import Schedule
 from .soap import Soap

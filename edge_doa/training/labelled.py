@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..dsp.features import Features
-from ..dsp.manifold import Manifold
+from ..dsp.features.layouts import Features
+from ..dsp.geometry.manifold import Manifold
+from ..dsp.geometry.response import Steering
 from ..dsp.metrics import padded
-from ..dsp.steering import Steering
 from ..errors import InputError
 from ..frames.conditioning import condition
 from ..frames.labelled import labelled_frames

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import torch
 
-from ..dsp.manifold import unitary_basis
-from ..dsp.space import Space
+from ..dsp.geometry.manifold import unitary_basis
+from ..dsp.geometry.space import Space
 from ..inference.manifest import Surrogate
 from .batches import Batch
 from .solvers import SOLVERS, signal_subspace

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from ..arrays import is_geometry_file, parse_array
-from ..dsp.features import Features
-from ..dsp.manifold import Manifold
+from ..dsp.features.layouts import Features
+from ..dsp.geometry.manifold import Manifold
 from ..errors import InputError
-from ..files import check_version, read_toml
 from ..inference.manifest import METHODS, Manifest, Surrogate, position_rows
-from ..schema import from_table
 from ..simulation.mixture import default_scenarios
 from ..simulation.scenario import Scenario
+from ..storage.files import check_version, read_toml
+from ..storage.schema import from_table
 
 VERSION = 1
 MOST_ELEMENTS = 32

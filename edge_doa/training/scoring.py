@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..dsp.manifold import Manifold
+from ..dsp.geometry.manifold import Manifold
 from ..dsp.metrics import rmspe_deg
 from ..inference.manifest import Manifest
 from ..inference.narrowband.engine import Narrowband

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import torch
 
-from ..dsp.solvers import polynomial_roots, signal_roots
+from ..dsp.subspace.solvers import polynomial_roots, signal_roots
 
 _TINY = 1e-12
 
@@ -28,7 +28,7 @@ def signal_subspace(covariance: torch.Tensor, sources: int) -> torch.Tensor:
 
 
 def esprit(signal: torch.Tensor) -> torch.Tensor:
-    """The twin of ``edge_doa.dsp.solvers.esprit``."""
+    """The twin of ``edge_doa.dsp.subspace.solvers.esprit``."""
     shift = signal[..., :-1, :].mH @ signal[..., 1:, :]
     if signal.shape[-1] == 1:
         return shift[..., 0].angle()
@@ -42,7 +42,7 @@ def esprit(signal: torch.Tensor) -> torch.Tensor:
 
 
 def root_music(signal: torch.Tensor) -> torch.Tensor:
-    """The twin of ``edge_doa.dsp.solvers.root_music``; a root moves by -dp(z) / p'(z)."""
+    """The twin of ``edge_doa.dsp.subspace.solvers.root_music``; a root moves by -dp(z) / p'(z)."""
     elements, sources = signal.shape[-2:]
     noise = torch.eye(elements, device=signal.device) - signal @ signal.mH
     offsets = range(elements - 1, -elements, -1)

@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..destination import Destination
 from ..errors import InputError, ModelError
-from ..files import read_npz
 from ..inference.manifest import Manifest
 from ..inference.model import Model
 from ..network.graph import float_graph
 from ..network.quantise import quantise
 from ..packing.folder import check_destination, save_model, staged
+from ..storage.destination import Destination
+from ..storage.files import read_npz
 from .batches import Batches, training_rng
 from .descent import Checkpoint
 from .finish import finish

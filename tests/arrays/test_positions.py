@@ -6,8 +6,8 @@ from support import succeed_here
 
 from edge_doa import EdgeDoaError, EdgeDoaWarning, Estimator
 from edge_doa.arrays import parse_array
-from edge_doa.files import read_toml
-from edge_doa.units import parse_hertz
+from edge_doa.storage.files import read_toml
+from edge_doa.text.units import parse_hertz
 
 SQUARE = np.array([[0, 0], [45, 0], [45, 45], [0, 45]]) / 1000
 

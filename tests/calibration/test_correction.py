@@ -5,7 +5,7 @@ from support import ULA4, scene
 from edge_doa import EdgeDoaError
 from edge_doa.arrays import parse_array
 from edge_doa.calibration import Calibration, load_calibration
-from edge_doa.dsp.covariance import covariance
+from edge_doa.dsp.features.covariance import covariance
 from edge_doa.frames.settings import FrameSettings
 
 RADIO = Calibration(gain_db=(0, 4, -3, 6), phase_deg=(0, 100, -140, 35), conjugate=True)

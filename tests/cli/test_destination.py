@@ -11,8 +11,8 @@ import pytest
 from support import ROOT, ULA4, classical, refuse_here, running, scene, succeed_here
 
 from edge_doa import EdgeDoaWarning
-from edge_doa.destination import Destination
 from edge_doa.inference.model import Model
+from edge_doa.storage.destination import Destination
 
 TINY, ULA2 = ROOT / "tests/released/tiny", ROOT / "tests/released/ula2"
 READING = "--array", ULA4, "--model", "none"

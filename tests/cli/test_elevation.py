@@ -6,7 +6,7 @@ import pytest
 import scipy.io
 from support import ULA4, classical, manifold, refuse_here, succeed_here
 
-from edge_doa.dsp.features import Features
+from edge_doa.dsp.features.layouts import Features
 from edge_doa.frames.settings import FrameSettings
 from edge_doa.training.labelled import fit_device, read_labelled
 

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from support import ROOT, ULA4, angles, device, parse, refuse, running, scene, succeed, tool
 
-from edge_doa.files import read_toml
 from edge_doa.inference.model import shipped_names
+from edge_doa.storage.files import read_toml
 
 
 def shell(*words, **options):

@@ -9,8 +9,10 @@ from pyargus import directionEstimation as pyargus
 from support import ULA8, manifold, scene
 
 from edge_doa import Estimator
-from edge_doa.dsp import covariance, metrics, refine, solvers, spectra
-from edge_doa.dsp.manifold import unitary_basis, vandermonde
+from edge_doa.dsp import metrics, refine
+from edge_doa.dsp.features import covariance
+from edge_doa.dsp.geometry.manifold import unitary_basis, vandermonde
+from edge_doa.dsp.subspace import solvers, spectra
 
 LINE = manifold(ULA8)
 GRID = np.linspace(-90, 90, 181)

@@ -5,11 +5,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge_doa.dsp.census import Census
+from edge_doa.dsp.geometry.sectors import Sectors
+from edge_doa.dsp.geometry.space import (
+    HORIZON,
+    LINE,
+    SKY,
+    SPHERE,
+    apart_deg,
+    spaces_of,
+    unit_vectors,
+)
 from edge_doa.dsp.metrics import pair_up, sphere_error_deg
 from edge_doa.dsp.modes import SIGNIFICANT, significance
-from edge_doa.dsp.sectors import Sectors
-from edge_doa.dsp.space import HORIZON, LINE, SKY, SPHERE, apart_deg, spaces_of, unit_vectors
+from edge_doa.dsp.tracking.histogram import Census
 from edge_doa.simulation.scene import complex_normal
 
 SPACES = pytest.mark.parametrize("space", [LINE, HORIZON, SKY, SPHERE], ids=lambda one: one.name)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from edge_doa.dsp.space import HORIZON, LINE, SKY, apart_deg, unit_vectors
-from edge_doa.dsp.tracking import TALKERS, Measurement, Tracker
+from edge_doa.dsp.geometry.space import HORIZON, LINE, SKY, apart_deg, unit_vectors
+from edge_doa.dsp.tracking.tracker import TALKERS, Measurement, Tracker
 
 
 def follow(frames, space=LINE):

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge_doa.dsp.tuner import Tuner
+from edge_doa.dsp.tuning.tuner import Tuner
 
 
 def tone(hertz, samples=20000):

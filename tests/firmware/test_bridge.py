@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import ROOT, angles, records, running, tool, unavailable
 
-from edge_doa.dsp.covariance import covariance
+from edge_doa.dsp.features.covariance import covariance
 from edge_doa.formats import wire
 from edge_doa.formats.block import Block, Counters
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import ULA4, scene, wire_frames
 
 from edge_doa import EdgeDoaWarning
-from edge_doa.dsp.covariance import covariance
+from edge_doa.dsp.features.covariance import covariance
 from edge_doa.formats import wire
 from edge_doa.formats.block import Block, Counters
 

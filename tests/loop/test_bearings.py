@@ -25,7 +25,7 @@ from support import (
 )
 
 from edge_doa.deploy.probe import probe
-from edge_doa.dsp.manifold import Manifold
+from edge_doa.dsp.geometry.manifold import Manifold
 from edge_doa.formats import wire
 from edge_doa.formats.bearings import Bearings
 from edge_doa.formats.block import Block, Counters

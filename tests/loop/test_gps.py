@@ -34,7 +34,6 @@ from support import (
 )
 
 from edge_doa.cli import commands
-from edge_doa.files import read_toml
 from edge_doa.formats.block import Block
 from edge_doa.loop import whereabouts
 from edge_doa.loop.reckoning import SILENT, STANDING, distance_m
@@ -43,6 +42,7 @@ from edge_doa.loop.whereabouts import NOWHERE, Whereabouts
 from edge_doa.sources.addresses import gpsd_address
 from edge_doa.sources.gpsd import LONGEST_LINE
 from edge_doa.sources.gpsd_reports import NO_FIX
+from edge_doa.storage.files import read_toml
 
 CIRCLE = "uca:5:0.3wl"
 

@@ -8,7 +8,7 @@ import pytest
 from edge_doa import EdgeDoaError
 from edge_doa.formats.block import Block, Counters
 from edge_doa.loop import handoff, report
-from edge_doa.signals import deferred_stop
+from edge_doa.system.signals import deferred_stop
 
 
 def behind_a_stalled_consumer(monkeypatch, *, frames, frame_bytes=8, apart_s=0.0):

@@ -9,7 +9,7 @@ import pytest
 from support import ULA8, field_frames, tool
 
 from edge_doa import Estimator
-from edge_doa.dsp.covariance import covariance
+from edge_doa.dsp.features.covariance import covariance
 from edge_doa.inference.model import Model
 from edge_doa.inference.narrowband.description import model_fields
 from edge_doa.native.build import FLAGS

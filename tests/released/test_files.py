@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from support import parse, succeed
 
-from edge_doa.files import read_toml
+from edge_doa.storage.files import read_toml
 from edge_doa.training.recipe import read_recipe
 
 HERE = Path(__file__).parent

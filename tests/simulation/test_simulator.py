@@ -3,7 +3,7 @@ import pytest
 from support import ULA8, manifold, scene
 
 from edge_doa import EdgeDoaError
-from edge_doa.dsp.covariance import covariance
+from edge_doa.dsp.features.covariance import covariance
 from edge_doa.simulation.frames import simulate, simulate_covariances
 from edge_doa.simulation.scenario import Scenario
 from edge_doa.simulation.scene import draw_scene

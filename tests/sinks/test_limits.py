@@ -5,9 +5,9 @@ from types import SimpleNamespace
 
 import paho.mqtt.client as paho
 
-from edge_doa import broker
 from edge_doa.sinks import mqtt
 from edge_doa.sinks.web import server
+from edge_doa.sources import broker
 
 
 def test_the_waterfall_keeps_300_rows():

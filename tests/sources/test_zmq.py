@@ -28,10 +28,10 @@ from gnuradio_messages import (
 from support import angles, classical, free_port, refuse_here, running, scene, succeed_here
 
 from edge_doa.errors import InputError
-from edge_doa.files import read_toml
 from edge_doa.formats.encodings import Encoding
 from edge_doa.sources import zeromq, zeromq_link, zeromq_receiver
 from edge_doa.sources.gnuradio_stream import Stream
+from edge_doa.storage.files import read_toml
 
 
 @contextmanager

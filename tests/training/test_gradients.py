@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import torch
 
-from edge_doa.dsp import solvers
-from edge_doa.dsp.manifold import Manifold, vandermonde
+from edge_doa.dsp.geometry.manifold import Manifold, vandermonde
 from edge_doa.dsp.metrics import rmspe_deg
+from edge_doa.dsp.subspace import solvers
 from edge_doa.inference.manifest import Surrogate
 from edge_doa.training import losses
 from edge_doa.training.batches import Batch

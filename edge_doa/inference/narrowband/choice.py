@@ -5,7 +5,7 @@ from __future__ import annotations
 import shlex
 
 from ...arrays import Array
-from ...dsp.manifold import Manifold
+from ...dsp.geometry.manifold import Manifold
 from ...errors import InputError, ModelError, choose, notice
 from ..baseline import NO_MODEL
 from ..engine import Network, Options

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...dsp.covariance import unpacked
+from ...dsp.features.covariance import unpacked
 from ...errors import MissingExtraError
 from ...formats.block import set_bits
 from ...native import library

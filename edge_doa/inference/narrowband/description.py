@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...dsp.manifold import Manifold
+from ...dsp.geometry.manifold import Manifold
 from ...native.library import MOST_ELEMENTS
 from ..manifest import Manifest
 

@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...dsp import spectra
 from ...dsp.contest import Verdict
-from ...dsp.covariance import covariance
-from ...dsp.features import Eigen
+from ...dsp.features.covariance import covariance
+from ...dsp.features.layouts import Eigen
+from ...dsp.geometry.sectors import NO_SECTORS, Sectors
 from ...dsp.judge import Judge
 from ...dsp.refine import refine
-from ...dsp.sectors import NO_SECTORS, Sectors
-from ...dsp.solvers import esprit, root_music
+from ...dsp.subspace import spectra
+from ...dsp.subspace.solvers import esprit, root_music
 from ..engine import Network
 from ..result import NO_ANGLES, Estimate, Figures, found, in_degrees, unusable
 from .core import open_classical_core, open_core

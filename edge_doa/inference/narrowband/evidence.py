@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...dsp import spectra
+from ...dsp.geometry.manifold import Manifold
+from ...dsp.geometry.response import Steering
 from ...dsp.judge import weigh
-from ...dsp.manifold import Manifold
 from ...dsp.refine import explained_share
-from ...dsp.steering import Steering
+from ...dsp.subspace import spectra
 from ..result import Figures, in_degrees
 from .subspaces import LearnedMatrix, Matrix
 

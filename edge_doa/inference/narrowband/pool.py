@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...dsp.census import Census, Cluster
 from ...dsp.metrics import wrap_deg
 from ...dsp.modes import FAINT, read_modes
+from ...dsp.tracking.histogram import Census, Cluster
 from ..result import Estimate, Figures, figures_of, with_angles
 
 if TYPE_CHECKING:

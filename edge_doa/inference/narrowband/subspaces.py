@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...dsp.covariance import count_mdl, smooth
-from ...dsp.features import Eigen, Features
+from ...dsp.features.covariance import count_mdl, smooth
+from ...dsp.features.layouts import Eigen, Features
+from ...dsp.geometry.manifold import Manifold, unitary_basis, vandermonde
 from ...dsp.linear import adjoint
-from ...dsp.manifold import Manifold, unitary_basis, vandermonde
 from ...network.backends import Backend
 from ..manifest import Manifest, Surrogate
 

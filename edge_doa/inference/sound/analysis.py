@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...dsp.manifold import Manifold
+from ...dsp.geometry.manifold import Manifold
+from ...dsp.geometry.space import Space
 from ...dsp.metrics import wrap_deg
-from ...dsp.space import Space
 from ...errors import InputError
 
 WINDOW_S = 0.016

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...dsp.spectra import music_kernel, quadratic_form
+from ...dsp.subspace.spectra import music_kernel, quadratic_form
 from . import peaks
 from .analysis import Analysis
 from .peaks import Detection

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import SPEED_OF_SOUND_M_S, Array
-from ...dsp.sectors import NO_SECTORS, Sectors
+from ...dsp.geometry.sectors import NO_SECTORS, Sectors
 from ...errors import InputError, ModelError
 from ..baseline import NO_MODEL
 from ..engine import Network, Options, Stream

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...dsp.census import Census
-from ...dsp.sectors import Sectors
+from ...dsp.geometry.sectors import Sectors
+from ...dsp.tracking.histogram import Census
 from ..result import Figures, in_degrees
 from .analysis import Analysis
 from .peaks import Detection

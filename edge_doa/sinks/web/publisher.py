@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...dsp.manifold import Manifold
+from ...dsp.geometry.manifold import Manifold
 from ...errors import DeviceError, notice
 from ...loop.report import Band, Progress, Report, decibels
-from ...processes import python_command
+from ...system.processes import python_command
 from ..base import View
 
 _FLOOR_DB, _BAND_POINTS = -60.0, 1024

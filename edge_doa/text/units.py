@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Mapping
 
-from .errors import InputError
+from ..errors import InputError
 
 _HERTZ = {
     prefix + name: factor

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .linear import adjoint
+from ..linear import adjoint
 
 _STEP = 0.004  # of the array's width in wavelengths times a slice's share of the carrier
 _MOST_SLICES = 64

@@ -16,7 +16,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from .errors import InputError
+from ..errors import InputError
 
 MOST_TEXT_BYTES = 16 << 20
 MOST_ARRAY_BYTES = 2 << 30

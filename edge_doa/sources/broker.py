@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 from urllib.parse import urlsplit
 
-from .errors import DeviceError, InputError, notice, require
+from ..errors import DeviceError, InputError, notice, require
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _FIRST_WAIT_S = 5.0

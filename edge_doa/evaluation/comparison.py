@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .evaluation import Score
+from .score import Score
 
 _STANDARD_ERRORS = 2.0  # a difference within so many is chance
 _LEAST_GAIN = 0.05  # of the larger mean error; less than that is a tie, however certain

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .space import Space
+from ..geometry.space import Space
 
 _ACCELERATION = 0.03**2  # variance, in degrees per frame squared
 _FIRST_RATE = 2.0**2

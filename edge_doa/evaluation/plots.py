@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .dsp.solvers import noise_polynomial, polynomial_roots, signal_roots
-from .dsp.space import Space
-from .errors import InputError, require
-from .files import atomic
-from .inference.baseline import CLASSICAL
-from .inference.result import Estimate
+from ..dsp.geometry.space import Space
+from ..dsp.subspace.solvers import noise_polynomial, polynomial_roots, signal_roots
+from ..errors import InputError, require
+from ..inference.baseline import CLASSICAL
+from ..inference.result import Estimate
+from ..storage.files import atomic
 
 LEARNED, RAW = "learned", "raw covariance"
 COLOURS = {LEARNED: "#0072b2", CLASSICAL: "#d55e00", RAW: "#009e73"}

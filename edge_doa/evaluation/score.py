@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..dsp.geometry.space import apart_deg, unit_vectors
 from ..dsp.metrics import pair_up, rmspe_deg, summarise, wrap_deg
-from ..dsp.space import apart_deg, unit_vectors
 from ..inference.result import Estimate
 
 

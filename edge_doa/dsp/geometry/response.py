@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .linear import adjoint
+from ..linear import adjoint
 from .manifold import Manifold
 from .space import Space
 

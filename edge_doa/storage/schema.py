@@ -8,8 +8,8 @@ import types
 from collections.abc import Iterable
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
-from .errors import InputError
-from .units import parse_quantity
+from ..errors import InputError
+from ..text.units import parse_quantity
 
 T = TypeVar("T")
 _NAMES = {int: "a whole number", float: "a number", bool: "true or false", str: "text in quotes"}

@@ -8,7 +8,7 @@ import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
-from .errors import InputError
+from ..errors import InputError
 from .files import MOST_TEXT_BYTES, read_text
 
 # A spreadsheet's errors, such as #N/A, start no comment.

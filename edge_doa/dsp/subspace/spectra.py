@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .manifold import Manifold
+from ..geometry.manifold import Manifold
 
 _LOADING = 1e-6
 

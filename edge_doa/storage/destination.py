@@ -19,7 +19,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 
-from .errors import InputError, notice
+from ..errors import InputError, notice
 
 _ATTRIBUTE, _STAMP_VERSION = "user.edge_doa.output", 1
 _SCRATCH = ".edge-doa-partial-"

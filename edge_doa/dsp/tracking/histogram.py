@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .metrics import wrap_deg
-from .space import Space
+from ..geometry.space import Space
+from ..metrics import wrap_deg
 
 _CELL_DEG, _ELEVATION_CELL_DEG = 0.5, 2.0
 

@@ -1,0 +1,1 @@
+"""From samples to a covariance, and from that to a network's input."""

@@ -1,0 +1,1 @@
+"""Directions, and how an array responds to them."""

@@ -1,0 +1,1 @@
+"""From a covariance, measured or surrogate, to angles: ESPRIT, Root-MUSIC, MUSIC and MVDR."""

@@ -1,0 +1,1 @@
+"""Directions over many frames."""

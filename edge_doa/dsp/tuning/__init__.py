@@ -1,0 +1,1 @@
+"""Picking one signal's band out of a wide stream."""

@@ -1,0 +1,1 @@
+"""How well an estimator does on labelled frames: scores, comparisons and pictures."""

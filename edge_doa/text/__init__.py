@@ -1,0 +1,1 @@
+"""Quantities and tables, as people write and read them."""
