@@ -14,8 +14,8 @@ from ..calibration import Calibration
 from ..calibration.fitting import GOOD_FIT
 from ..dsp.metrics import wrap_deg
 from ..errors import InputError, notice
+from ..frames.calibrator import Calibrator
 from ..frames.labelled import check_directions, labelled_frames
-from ..loop.calibrator import Calibrator
 from ..loop.runner import arrivals
 from ..loop.settings import Settings
 from ..text.tables import render
@@ -63,7 +63,7 @@ def command(output: Path, data: tuple[str, ...], **given: Any) -> None:
         raise click.UsageError("give a SOURCE and its --angle, or labelled recordings as --data")
     settings = Settings.take(given)
     writing.destination().check(output)
-    calibrator = Calibrator(settings)
+    calibrator = Calibrator(settings, band_hz=settings.band, speed_m_s=settings.sound_speed)
     if data:  # the shell puts all but the first of --data *.npz among the sources
         _gather_labelled(calibrator, settings, (*data, *settings.source), given)
     else:

@@ -1,1 +1,1 @@
-"""From a source to frames of an array: read, tune, cut and condition. Nothing here estimates."""
+"""From a source to frames of an array: read, tune, cut, calibrate. Nothing here estimates."""

@@ -13,9 +13,9 @@ from ..calibration.wiring import Wiring, find_wiring, same_angles
 from ..dsp.features.covariance import covariance
 from ..errors import InputError, notice
 from ..formats.block import Block
-from ..frames.conditioning import condition
 from ..inference.sound.analysis import Analysis
-from .settings import Settings
+from .conditioning import condition
+from .settings import FrameSettings
 
 MOST_DIRECTIONS = 360
 _SCATTER_FRAMES = 1000
@@ -33,10 +33,19 @@ class _Direction:
 
 
 class Calibrator:
-    """``notes`` tell what was found beside gains and phases, once ``result`` has run."""
+    """``notes`` tell what was found beside gains and phases, once ``result`` has run.
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    ``band_hz`` and ``speed_m_s`` are for sound, as an ``Estimator`` takes them.
+    """
+
+    def __init__(
+        self,
+        settings: FrameSettings,
+        *,
+        band_hz: tuple[float, float] | None = None,
+        speed_m_s: float | None = None,
+    ) -> None:
+        self._settings, self._band_hz, self._speed_m_s = settings, band_hz, speed_m_s
         self._heard: dict[tuple[float, float], _Direction] = {}
         self._responses: list[tuple[tuple[float, float], np.ndarray]] = []
         self._analysis: Analysis | None = None
@@ -92,9 +101,9 @@ class Calibrator:
         if settings.geometry.unit != "m":
             raise InputError("microphones need lengths in m, cm or mm; correct --array")
         if self._analysis is None:
-            speed = settings.sound_speed or SPEED_OF_SOUND_M_S
+            speed = self._speed_m_s or SPEED_OF_SOUND_M_S
             positions = settings.geometry.positions
-            self._analysis = Analysis(positions, frame.rate_hz or 0, settings.band, speed)
+            self._analysis = Analysis(positions, frame.rate_hz or 0, self._band_hz, speed)
         return self._analysis
 
     def result(self) -> Calibration:
@@ -151,7 +160,7 @@ class Calibrator:
     def _fit_radio(
         self, r: np.ndarray, vectors: np.ndarray, first: Block
     ) -> tuple[Calibration, Wiring]:
-        manifold = self._settings.geometry.manifold(first.frequency_hz, self._settings.sound_speed)
+        manifold = self._settings.geometry.manifold(first.frequency_hz, self._speed_m_s)
         steering = np.exp(2j * np.pi * manifold.points_wl @ vectors).T
         groups = [heard.frames for heard in self._heard.values()]
         lags = find_lags(list(filter(None, groups))) if any(groups) else np.zeros(len(first.data))
