@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import grimp
 import pytest
 from support import ROOT
 
@@ -14,6 +15,7 @@ from support import ROOT
     ("module", "line", "broken"),
     [
         ("dsp/refine.py", "from ..loop import station", "form a cycle BROKEN"),
+        ("formats/block.py", "def later():\n    from . import encodings", "for types BROKEN"),
         ("loop/health.py", "def later():\n    import torch", "nothing heavy BROKEN"),
     ],
 )
@@ -29,3 +31,15 @@ def test_a_forbidden_import_fails_the_check(module, line, broken):
     done = subprocess.run(command, capture_output=True, text=True, env=environment)
     assert done.returncode == 1
     assert broken in done.stdout
+
+
+def test_no_package_imports_a_file_that_imports_it_back():
+    """The rule against cycles compares siblings, and an ``__init__.py`` has none."""
+    graph = grimp.build_graph("edge_doa", cache_dir=None)
+    cycles = [
+        chain
+        for package in filter(graph.find_children, graph.modules)
+        for imported in graph.find_modules_directly_imported_by(package)
+        if (chain := graph.find_shortest_chain(imported, package))
+    ]
+    assert cycles == []

@@ -19,8 +19,8 @@ from ..errors import InputError, notice
 from ..storage.files import decoding, read_json
 from . import sigmf
 from .block import Blocks
-from .channel_files import side_by_side
 from .options import ReadOptions
+from .side_by_side import side_by_side
 from .sigmf import MOST_META_BYTES, SUFFIXES, Recording
 
 COLLECTION = ".sigmf-collection"
