@@ -13,8 +13,8 @@ from ..inference.result import Estimate, figures_of
 _CLIPPED_SHARE = 0.02
 _INSPECTED_SNAPSHOTS, _SORTED_SNAPSHOTS = 4096, 256
 # Element errors of about 1.3 dB and 9°, in eight of ten frames; or more, in all of a few.
-_ROUGH, _VERY_ROUGH, _ROUGH_FRAMES, _RECENT_FRAMES = 0.21, 0.3, 8, 10
-_DEAF_FRAMES, _DEAF_SHARE = 20, 0.75
+_LARGE_ERROR, _GROSS_ERROR, _LARGE_FRAMES, _RECENT_FRAMES = 0.21, 0.3, 8, 10
+_DEAD_FRAMES, _DEAD_SHARE = 20, 0.75
 
 
 def _silent(powers: list[float]) -> list[int]:
@@ -28,11 +28,11 @@ def dead_channels(estimate: Estimate, powers: list[float]) -> tuple[int, ...]:
     return tuple(sorted({*estimate.dead_channels, *silent})) if silent else estimate.dead_channels
 
 
-class Deafness:
+class DeadChannelWatch:
     """Which dead channels are worth a notice. The null of a moving echo passes over elements."""
 
     def __init__(self) -> None:
-        self._recent: deque[tuple[int, ...]] = deque(maxlen=_DEAF_FRAMES)
+        self._recent: deque[tuple[int, ...]] = deque(maxlen=_DEAD_FRAMES)
 
     def add(
         self, estimate: Estimate, dead: tuple[int, ...], powers: list[float]
@@ -42,17 +42,17 @@ class Deafness:
             self._recent.append(dead)
         if not dead:
             return ()
-        return (*_silent(powers), *(self.mostly if len(self._recent) == _DEAF_FRAMES else ()))
+        return (*_silent(powers), *(self.mostly if len(self._recent) == _DEAD_FRAMES else ()))
 
     @property
     def mostly(self) -> tuple[int, ...]:
         """Dead in most of the last frames with a source, however few those were."""
         times = Counter(channel for dead in self._recent for channel in dead)
-        least = _DEAF_SHARE * len(self._recent)
+        least = _DEAD_SHARE * len(self._recent)
         return tuple(sorted(channel for channel in times if times[channel] >= least))
 
 
-class Roughness:
+class ArrayErrorWatch:
     """Whether the error bars stay wide for another reason than noise."""
 
     def __init__(self) -> None:
@@ -64,14 +64,14 @@ class Roughness:
 
     @property
     def lasting(self) -> bool:
-        if max(self._errors, default=0.0) <= _ROUGH:
+        if max(self._errors, default=0.0) <= _LARGE_ERROR:
             return False
-        return sum(error > _ROUGH for error in self._errors) >= _ROUGH_FRAMES
+        return sum(error > _LARGE_ERROR for error in self._errors) >= _LARGE_FRAMES
 
     @property
     def throughout(self) -> bool:
         """For a source that has ended after a few frames, or in one summary."""
-        return min(self._errors, default=0.0) > _VERY_ROUGH
+        return min(self._errors, default=0.0) > _GROSS_ERROR
 
 
 def clipped_channels(frame: Block) -> tuple[int, ...]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..formats.block import Counters
 from ..inference.result import Estimate, figures_of
-from .whereabouts import NOWHERE, Pose
+from .pose import UNKNOWN_POSE, Pose
 
 if TYPE_CHECKING:
     from ..dsp.tracking.tracker import Track
@@ -50,20 +50,20 @@ class Occupancy(NamedTuple):
     duty: float
 
 
-class Moment(NamedTuple):
+class FrameContext(NamedTuple):
     """What all signals of one frame have in common."""
 
     frame: int
     clipped: tuple[int, ...] = ()
     station: str | None = None
-    pose: Pose = NOWHERE
+    pose: Pose = UNKNOWN_POSE
 
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
     """One signal in one frame."""
 
-    moment: Moment
+    context: FrameContext
     signal: int | None = None  # its id, where a frame is split into several
     estimate: Estimate
     powers: list[float]
@@ -79,7 +79,7 @@ class Report:
     def record(self) -> dict[str, Any]:
         """The JSON record of ``docs/outputs.md``."""
         estimate, figures = self.estimate, figures_of(self.estimate)
-        number, clipped, station, (position, heading_deg) = self.moment
+        number, clipped, station, (position, heading_deg) = self.context
         angles = [round(angle, 3) + 0.0 for angle in estimate.angles_deg.tolist()]
         wrapped = angles.count(360)  # what rounds to 360° is 0°, and comes first
 

@@ -10,12 +10,12 @@ from ..errors import InputError, notice
 from ..formats.block import Block
 from ..frames.reading import read_frames
 from ..system.signals import deferred_stop
-from .handoff import Arrivals, Handoff, in_step
+from .frame_queue import Arrivals, FrameQueue, unqueued
+from .pose import PoseSource
 from .report import Band, Progress, Report
 from .settings import Settings
 from .sink import Sink
 from .station import Splitter, Station, whole_frame
-from .whereabouts import Whereabouts
 
 
 def arrivals(
@@ -30,9 +30,9 @@ def arrivals(
     frames = read_frames(settings, keep_tail=keep_tail, bearings=bearings)
     count, start = 0, time.monotonic()
     if settings.live:
-        timed = Handoff(frames, settings.read_options.counters).arrivals()
+        timed = FrameQueue(frames, settings.read_options.counters).arrivals()
     else:
-        timed = in_step(frames)
+        timed = unqueued(frames)
     with deferred_stop() as stop, closing(timed):
         for arrival in timed:
             yield arrival
@@ -73,11 +73,11 @@ def run(
     timed = arrivals(
         settings, frames, keep_tail=summary, per_second=per_second, bearings=record is None
     )
-    with closing(Whereabouts(settings, summary=summary)) as whereabouts, closing(timed):
+    with closing(PoseSource(settings, summary=summary)) as poses, closing(timed):
         for arrival in timed:
             if arrival:
                 started = time.monotonic()
-                pose = whereabouts.at(arrival.frame)
+                pose = poses.at(arrival.frame)
                 try:
                     reports = station.process(arrival.frame, settings.sources, pose)
                 except InputError as error:

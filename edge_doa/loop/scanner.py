@@ -20,10 +20,10 @@ from ..frames.conditioning import correction_for
 from ..frames.settings import MOST_SIGNALS_AT_ONCE
 from ..native import spectra
 from .focus import slices_for
-from .identities import Identities
 from .report import Band
 from .scanned import Scanned
 from .settings import Settings
+from .signal_ids import SignalIds
 
 MOST_ELEMENTS, LEAST_SNAPSHOTS = 64, 1024
 _USUAL_BINS, _MOST_BINS, _USUAL_BIN_HZ = 2048, 1 << 16, 1200.0
@@ -39,7 +39,7 @@ class Scanner:
         self._settings = settings
         compiled = settings.backend in (None, "c") and spectra.is_available()
         self._transform = Transform(spectra.transform if compiled else None)
-        self._identities = Identities()
+        self._ids = SignalIds()
         self._flag = "--scan" if settings.scan else "more than one --offset"
         self.band: Band | None = None
         if settings.geometry.elements > MOST_ELEMENTS:
@@ -126,7 +126,7 @@ class Scanner:
             )
             wanted = sorted(wanted, key=lambda one: -one.level)[:MOST_SIGNALS_AT_ONCE]
         wanted.sort(key=lambda one: one.centre)
-        ids = self._identities.assign(
+        ids = self._ids.assign(
             [(float(scan.frequency_hz(one.centre)), one.width * scan.bin_hz) for one in wanted],
             scan.bin_hz,
         )

@@ -19,7 +19,7 @@ from .estimators import Estimators, Tuning
 from .focus import Focus, is_wide
 from .health import dead_channels
 from .ignoring import outside
-from .report import Moment, Occupancy, Report
+from .report import FrameContext, Occupancy, Report
 from .settings import Settings
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ class Signal:
         self._total_powers = np.zeros(settings.geometry.elements)
         self._total_occupancy = np.zeros(len(Occupancy._fields))
 
-    def process(self, frame: Block, *, moment: Moment, sources: int | None) -> Report:
+    def process(self, frame: Block, *, context: FrameContext, sources: int | None) -> Report:
         """``frame`` has the array's channels, not yet corrected."""
         reduced, powers = self._reduced(frame)
         estimate = None if frame.bearings else unusable(sum(powers), self._space)
@@ -82,10 +82,10 @@ class Signal:
             self._total_occupancy += occupancy
         tracks = None
         if self._settings.track and not self._summary:
-            absent = moment.frame - self._last.moment.frame - 1 if self._last else 0
+            absent = context.frame - self._last.context.frame - 1 if self._last else 0
             tracks = self._track(estimate, sound=frame.real, absent=absent)
         self._last = Report(
-            moment=moment,
+            context=context,
             signal=self._id,
             estimate=estimate,
             powers=powers,
@@ -213,7 +213,7 @@ class Signal:
         return replace(
             self._last,
             occupancy=occupancy,
-            moment=self._last.moment._replace(frame=0, clipped=clipped),
+            context=self._last.context._replace(frame=0, clipped=clipped),
             start_s=self._start_s,
             estimate=estimate,
             powers=powers,

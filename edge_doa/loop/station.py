@@ -12,13 +12,13 @@ from ..frames.conditioning import select
 from ..frames.offsets import OffsetWatch, without_offsets
 from ..inference.result import NO_SOURCE, Estimate
 from .estimators import Estimators
-from .health import Deafness, Roughness, clipped_channels
-from .identities import MOST_SIGNALS
-from .report import Band, Moment, Report
+from .health import ArrayErrorWatch, DeadChannelWatch, clipped_channels
+from .pose import UNKNOWN_POSE, Pose
+from .report import Band, FrameContext, Report
 from .settings import Settings
 from .signal import SQUELCHED, Signal
+from .signal_ids import MOST_SIGNALS
 from .swaps import SwapWatch
-from .whereabouts import NOWHERE, Pose
 
 if TYPE_CHECKING:
     from .scanner import Scanner
@@ -31,7 +31,7 @@ _DEAD = (
     "is dead, over 30 dB below the others, or some samples late; check its cable, then run "
     "edge-doa calibrate"
 )
-_ROUGH = (
+_ARRAY_ERROR = (
     "the error bars stay wide although the signal is strong, so the array is not as described; "
     "check its wiring and --array, then run edge-doa calibrate"
 )
@@ -69,8 +69,8 @@ class Station:
         self._signals: OrderedDict[int | None, Signal] = OrderedDict()
         self._frames = 0
         self._told: set[tuple[str, int]] = set()
-        self._roughness: Roughness | None = Roughness()  # None once it has been told
-        self._deafness = Deafness()
+        self._array_error: ArrayErrorWatch | None = ArrayErrorWatch()  # None once it has been told
+        self._dead_channels = DeadChannelWatch()
         as_wired = settings.calibration is None and split is whole_frame and not self._scanner
         self._swaps = SwapWatch(settings.geometry) if as_wired else None
         self._offsets = OffsetWatch() if settings.remove_dc is None and not self._scanner else None
@@ -90,16 +90,16 @@ class Station:
         estimator = self._estimators.latest
         return {name: getattr(estimator, name, None) for name in ("model", "method")}
 
-    def process(self, frame: Block, sources: int | None, pose: Pose = NOWHERE) -> list[Report]:
+    def process(self, frame: Block, sources: int | None, pose: Pose = UNKNOWN_POSE) -> list[Report]:
         """A report for each signal in the frame."""
         frame = select(frame, self._settings)
         clipped = clipped_channels(frame)
         self._tell_offsets(bool(self._offsets and self._offsets.add(frame)))
         if not self._scanner:  # which removes them from its few bins
             frame = without_offsets(frame, self._settings.remove_dc)
-        moment = Moment(self._frames, clipped, self._settings.station, pose)
+        context = FrameContext(self._frames, clipped, self._settings.station, pose)
         reports = [
-            self._signal(signal_id).process(part, moment=moment, sources=sources)
+            self._signal(signal_id).process(part, context=context, sources=sources)
             for signal_id, part in self._split(frame).items()
         ]
         if self._swaps and (self._summary or reports[0].estimate.sources > 1):
@@ -128,8 +128,8 @@ class Station:
         self._tell_offsets(bool(self._offsets and self._offsets.steady))
         self._tell_swapped(self._swaps.look() if self._swaps else None)
         if not self._summary:
-            self._tell(_DEAD, self._deafness.mostly)
-            self._tell_rough(bool(self._roughness and self._roughness.throughout))
+            self._tell(_DEAD, self._dead_channels.mostly)
+            self._tell_array_error(bool(self._array_error and self._array_error.throughout))
             return []
         clipped = tuple(sorted(channel for fault, channel in self._told if fault == _CLIPPING))
         reports = [
@@ -142,20 +142,20 @@ class Station:
         return self._shown(reports)
 
     def _check(self, report: Report, *, last: bool) -> None:
-        lasting = self._deafness.add(report.estimate, report.dead, report.powers)
+        lasting = self._dead_channels.add(report.estimate, report.dead, report.powers)
         self._tell(_DEAD, report.dead if last else lasting)
-        if roughness := self._roughness:
-            roughness.add(report.estimate)
-            self._tell_rough(roughness.lasting or (last and roughness.throughout))
+        if array_error := self._array_error:
+            array_error.add(report.estimate)
+            self._tell_array_error(array_error.lasting or (last and array_error.throughout))
 
-    def _tell_rough(self, rough: bool) -> None:
-        if rough:
-            self._roughness = self._swaps = None
-            notice(_ROUGH)
+    def _tell_array_error(self, large: bool) -> None:
+        if large:
+            self._array_error = self._swaps = None
+            notice(_ARRAY_ERROR)
 
     def _tell_swapped(self, pair: tuple[int, int] | None) -> None:
         if pair:
-            self._roughness = self._swaps = None
+            self._array_error = self._swaps = None
             notice(_SWAPPED.format(*pair))
 
     def _tell_offsets(self, steady: bool) -> None:

@@ -17,7 +17,7 @@ from edge_doa.dsp.geometry.space import (
 )
 from edge_doa.dsp.metrics import pair_up, sphere_error_deg
 from edge_doa.dsp.modes import SIGNIFICANT, significance
-from edge_doa.dsp.tracking.histogram import Census
+from edge_doa.dsp.tracking.histogram import AngleHistogram
 from edge_doa.simulation.scene import complex_normal
 
 SPACES = pytest.mark.parametrize("space", [LINE, HORIZON, SKY, SPHERE], ids=lambda one: one.name)
@@ -96,11 +96,11 @@ def test_sectors_may_pass_through_north():
     assert Sectors(((0, 360),)).hold(angles).all()
 
 
-def test_a_census_gives_shares_and_a_median_elevation_around_north():
-    census, one = Census(SKY), np.ones(1)
+def test_a_histogram_gives_shares_and_a_median_elevation_around_north():
+    histogram, one = AngleHistogram(SKY), np.ones(1)
     for angle, height in [(359.0, 30.0), (1.0, 32.0), (0.3, 80.0), (120.0, 0.0)]:
-        census.add(np.array([angle]), one, np.array([height]), one, weights=one)
-    near = census.near(0.0, 5.0)
+        histogram.add(np.array([angle]), one, np.array([height]), one, weights=one)
+    near = histogram.near(0.0, 5.0)
     assert (near.share, near.angle_deg) == (0.75, pytest.approx(0.1))
     assert near.elevation_deg == pytest.approx(32, abs=1)
-    assert census.near(200.0, 5.0) is None
+    assert histogram.near(200.0, 5.0) is None

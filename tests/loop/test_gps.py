@@ -35,10 +35,10 @@ from support import (
 
 from edge_doa.cli import commands
 from edge_doa.formats.block import Block
-from edge_doa.loop import whereabouts
+from edge_doa.loop import pose
+from edge_doa.loop.pose import UNKNOWN_POSE, PoseSource
 from edge_doa.loop.reckoning import SILENT, STANDING, distance_m
 from edge_doa.loop.settings import Settings
-from edge_doa.loop.whereabouts import NOWHERE, Whereabouts
 from edge_doa.sources.addresses import gpsd_address
 from edge_doa.sources.gpsd import LONGEST_LINE
 from edge_doa.sources.gpsd_reports import NO_FIX
@@ -175,7 +175,7 @@ def stand_in(lines):
 
 @pytest.fixture
 def recording(monkeypatch):
-    monkeypatch.setattr(whereabouts, "FIRST_FIX_S", 60)
+    monkeypatch.setattr(pose, "FIRST_FIX_S", 60)
     np.save("x.npy", scene(CIRCLE, [70], frames=4))
     return "x.npy", "--array", CIRCLE
 
@@ -210,7 +210,7 @@ def test_hostile_lines_are_passed_over(recording):
 
 
 def test_a_silent_gpsd_holds_up_no_frame_and_is_told_once(recording, monkeypatch):
-    monkeypatch.setattr(whereabouts, "FIRST_FIX_S", 0.1)
+    monkeypatch.setattr(pose, "FIRST_FIX_S", 0.1)
     with stand_in(list) as address:
         found, said = classical(*recording, "--gps", address, "--compass", "--track")
     assert len(found) == 4 and said.count(SILENT) == 1
@@ -222,15 +222,15 @@ def test_a_frame_that_waited_gets_no_later_fix_and_a_summary_no_place_that_was_l
     place = [HOME]
     with stand_in(lambda: [tpv(time.time(), place[0], speed=0)]) as address:
         settings = Settings(CIRCLE, ("serial:unopened",), gps=address, heading=10)
-        with closing(Whereabouts(settings, summary=True)) as station:
+        with closing(PoseSource(settings, summary=True)) as station:
             assert station.at(Block(np.ones((5, 9)))) == (HOME, 10)
             place[0] = away(100, 0)
             until(lambda: station.at(Block(np.ones((5, 9)))) == (None, 10))
     with stand_in(lambda: [tpv(time.time())]) as address:
         settings = Settings(CIRCLE, ("serial:unopened",), gps=address)
-        with closing(Whereabouts(settings)) as station:
+        with closing(PoseSource(settings)) as station:
             until(lambda: station.at(Block(np.ones((5, 9)), time_s=time.time())).position)
-            assert station.at(Block(np.ones((5, 9)), time_s=time.time() - 600)) == NOWHERE
+            assert station.at(Block(np.ones((5, 9)), time_s=time.time() - 600)) == UNKNOWN_POSE
 
 
 def test_addresses():

@@ -7,14 +7,14 @@ import pytest
 
 from edge_doa import EdgeDoaError
 from edge_doa.formats.block import Block, Counters
-from edge_doa.loop import handoff, report
+from edge_doa.loop import frame_queue, report
 from edge_doa.system.signals import deferred_stop
 
 
 def behind_a_stalled_consumer(monkeypatch, *, frames, frame_bytes=8, apart_s=0.0):
     """The numbers of the frames that survive, and the count of those dropped."""
     clock, counters = SimpleNamespace(now=0.0), Counters()
-    monkeypatch.setattr(handoff, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(frame_queue, "time", SimpleNamespace(monotonic=lambda: clock.now))
     stalled, all_sent = threading.Event(), threading.Event()
 
     def source():
@@ -25,7 +25,7 @@ def behind_a_stalled_consumer(monkeypatch, *, frames, frame_bytes=8, apart_s=0.0
             yield Block(np.broadcast_to(float(number), (1, frame_bytes // 8)))  # takes no memory
         all_sent.set()
 
-    arrivals = filter(None, handoff.Handoff(source(), counters).arrivals())
+    arrivals = filter(None, frame_queue.FrameQueue(source(), counters).arrivals())
     next(arrivals)
     stalled.set()
     assert all_sent.wait(30)
@@ -49,7 +49,7 @@ def test_a_readers_error_comes_after_its_frames():
         yield Block(np.zeros((1, 1)))
         raise EdgeDoaError("the end")
 
-    arrivals = filter(None, handoff.Handoff(source(), Counters()).arrivals())
+    arrivals = filter(None, frame_queue.FrameQueue(source(), Counters()).arrivals())
     next(arrivals)
     with pytest.raises(EdgeDoaError, match="the end"):
         next(arrivals)

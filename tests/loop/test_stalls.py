@@ -12,7 +12,7 @@ from support import ULA4, classical, running, scene, until, wire_frames
 
 from edge_doa.formats.block import Block, Counters
 from edge_doa.frames.cutting import Cutter
-from edge_doa.loop import handoff
+from edge_doa.loop import frame_queue
 from edge_doa.loop.settings import Settings
 
 
@@ -32,7 +32,7 @@ def test_sigterm_ends_a_loop_whose_output_nobody_reads(errors_too):
 
 def test_frames_that_grew_old_in_the_queue_are_dropped_and_leave_a_gap(monkeypatch):
     clock, counters = SimpleNamespace(now=0.0), Counters()
-    monkeypatch.setattr(handoff, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(frame_queue, "time", SimpleNamespace(monotonic=lambda: clock.now))
     stalled, paused, resumed = (threading.Event() for _ in range(3))
 
     def source():
@@ -43,7 +43,7 @@ def test_frames_that_grew_old_in_the_queue_are_dropped_and_leave_a_gap(monkeypat
         resumed.wait(30)
         yield Block(np.full((1, 1), 2))
 
-    arrivals = handoff.Handoff(source(), counters).arrivals()
+    arrivals = frame_queue.FrameQueue(source(), counters).arrivals()
     next(filter(None, arrivals))
     stalled.set()
     assert paused.wait(30)

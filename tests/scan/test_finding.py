@@ -183,7 +183,7 @@ def test_an_id_lasts_through_a_pause_a_retune_and_speech():
 
 
 def test_memory_stays_flat_while_a_hopper_makes_ever_new_signals(monkeypatch):
-    monkeypatch.setattr("edge_doa.loop.identities.MOST_SIGNALS", 5)
+    monkeypatch.setattr("edge_doa.loop.signal_ids.MOST_SIGNALS", 5)
     monkeypatch.setattr("edge_doa.loop.station.MOST_SIGNALS", 5)
     station = Station(Settings(CIRCLE, scan=True))
     with warnings.catch_warnings():

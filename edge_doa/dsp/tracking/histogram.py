@@ -25,7 +25,7 @@ class Cluster(NamedTuple):
     elevation_std_deg: float
 
 
-class Census:
+class AngleHistogram:
     """Histograms by angle. Sources that differ only in elevation count as one."""
 
     def __init__(self, space: Space) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...dsp.metrics import wrap_deg
 from ...dsp.modes import FAINT, read_modes
-from ...dsp.tracking.histogram import Census, Cluster
+from ...dsp.tracking.histogram import AngleHistogram, Cluster
 from ..result import Estimate, Figures, figures_of, with_angles
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ class NarrowbandPool:
         self._total = np.zeros((1, engine.subspaces.features.lags, elements, elements), complex)
         self._waiting: list[tuple[np.ndarray, int]] = []
         # All detections, and those of frames in which each source has an eigenvalue of its own.
-        self._all, self._plain = Census(engine.space), Census(engine.space)
+        self._all, self._plain = AngleHistogram(engine.space), AngleHistogram(engine.space)
 
     def add(self, x: np.ndarray, covariance_snapshots: int = 0) -> None:
         lags = x[None, None] if covariance_snapshots else self._engine.statistics(x[None])

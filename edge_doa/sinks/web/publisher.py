@@ -101,7 +101,7 @@ class Web(View):
         spectrum = report.estimate.spectrum_db(self._grid).clip(_FLOOR_DB)
         return {
             "record": report.record,
-            "heading_deg": report.moment.pose.heading_deg,
+            "heading_deg": report.context.pose.heading_deg,
             "spectrum_db": spectrum.round(1).tolist(),
             "eigenvalues": (eigenvalues / eigenvalues.max(initial=1e-300)).round(6).tolist(),
             "levels_db": [decibels(power) for power in report.powers],

@@ -10,7 +10,7 @@ MOST_SIGNALS = 1024  # that are remembered; the one unheard for longest is forgo
 _MOST_WIDENING = 6.0  # of a signal whose centre has moved; speech widens a carrier in its place
 
 
-class Identities:
+class SignalIds:
     """A signal is known by its band. One that hops has an id at each frequency."""
 
     def __init__(self) -> None:

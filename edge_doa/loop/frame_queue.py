@@ -23,14 +23,14 @@ class Arrival(NamedTuple):
 Arrivals = Generator[Arrival | None, None, None]
 
 
-def in_step(frames: Blocks) -> Arrivals:
+def unqueued(frames: Blocks) -> Arrivals:
     """For files and pipes, which wait for the consumer and so lose nothing."""
     with closing(frames):
         for frame in frames:
             yield Arrival(frame, time.monotonic()) if frame else None
 
 
-class Handoff:
+class FrameQueue:
     """A queue bounded in frames, bytes and age. The oldest frames go first, and are counted."""
 
     def __init__(self, frames: Blocks, counters: Counters) -> None:

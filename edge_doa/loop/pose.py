@@ -27,10 +27,10 @@ class Pose(NamedTuple):
     heading_deg: float | None = None  # of the array's 0°, clockwise from north
 
 
-NOWHERE = Pose()
+UNKNOWN_POSE = Pose()
 
 
-class Whereabouts:
+class PoseSource:
     """With ``summary``, a pose holds only what has been true of all frames so far."""
 
     def __init__(self, settings: Settings, *, summary: bool = False) -> None:
