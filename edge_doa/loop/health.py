@@ -6,7 +6,7 @@ from collections import Counter, deque
 
 import numpy as np
 
-from ..dsp.receivers import SILENT_SHARE
+from ..dsp.features.channels import silent
 from ..formats.block import Block
 from ..inference.result import Estimate, figures_of
 
@@ -17,15 +17,10 @@ _LARGE_ERROR, _GROSS_ERROR, _LARGE_FRAMES, _RECENT_FRAMES = 0.21, 0.3, 8, 10
 _DEAD_FRAMES, _DEAD_SHARE = 20, 0.75
 
 
-def _silent(powers: list[float]) -> list[int]:
-    least = SILENT_SHARE * sorted(powers)[len(powers) // 2]
-    return [channel for channel, power in enumerate(powers) if power < least]
-
-
 def dead_channels(estimate: Estimate, powers: list[float]) -> tuple[int, ...]:
     """Those that the estimator left out, and those too silent to be of any use to it."""
-    silent = _silent(powers)
-    return tuple(sorted({*estimate.dead_channels, *silent})) if silent else estimate.dead_channels
+    quiet = silent(powers)
+    return tuple(sorted({*estimate.dead_channels, *quiet})) if quiet else estimate.dead_channels
 
 
 class DeadChannelWatch:
@@ -42,7 +37,7 @@ class DeadChannelWatch:
             self._recent.append(dead)
         if not dead:
             return ()
-        return (*_silent(powers), *(self.mostly if len(self._recent) == _DEAD_FRAMES else ()))
+        return (*silent(powers), *(self.mostly if len(self._recent) == _DEAD_FRAMES else ()))
 
     @property
     def mostly(self) -> tuple[int, ...]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...dsp.receivers import silent
+from ...dsp.features.channels import silent
 
 _LEAST_SHARED = 1.5  # the usual microphone's coherence, in units of chance, to judge others by
 _DEAD_SHARE, _NOISY_SHARE = 0.12, 0.45  # of that coherence
@@ -22,8 +22,10 @@ def faulty(x: np.ndarray, spectra: np.ndarray) -> np.ndarray:
     scaled = x / (np.abs(x).max() + 1e-300)
     powers = np.diff(scaled, axis=1).var(axis=1) if x.shape[1] > 1 else np.ones(len(x))
     _, windows, elements = spectra.shape
+    quiet = np.zeros(elements, bool)
+    quiet[list(silent(powers.tolist()))] = True
     if elements < 3 or windows < 8:
-        return silent(powers) & (elements > 2)
+        return quiet & (elements > 2)
     phasors = spectra[:_MOST_BINS] / (np.abs(spectra[:_MOST_BINS]) + 1e-20)
     sums = phasors.swapaxes(1, 2) @ phasors.conj()
     coherence = np.square(np.abs(sums)).mean(axis=0) / windows - 1
@@ -32,7 +34,7 @@ def faulty(x: np.ndarray, spectra: np.ndarray) -> np.ndarray:
     usual = np.sort(shared)[elements // 2]
     loud = powers > _NOISY_POWER * np.median(powers)
     least = usual * np.where(loud, _NOISY_SHARE, _DEAD_SHARE)
-    return silent(powers) | ((usual > _LEAST_SHARED) & (shared < least))
+    return quiet | ((usual > _LEAST_SHARED) & (shared < least))
 
 
 def suffices(positions_m: np.ndarray, live: np.ndarray) -> bool:
