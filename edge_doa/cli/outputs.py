@@ -59,7 +59,8 @@ def open_sinks(
 
             show(Terminal(f"edge-doa  {array.name}  {settings.source[0]}", array.space))
         elif style != "none":
-            show(FORMATS[style or "table"]())
+            paced = terminal or recording or options.get("fps")
+            show(FORMATS[style or "table"](buffered=settings.stored and not paced))
         yield sinks
 
 

@@ -30,9 +30,13 @@ class Part(NamedTuple):
     slices: Slices  # already calibrated
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Block:
-    """``data`` is samples ``(channels, snapshots)``, real for sound, or their covariance."""
+    """``data`` is samples ``(channels, snapshots)``, real for sound, or their covariance.
+
+    Blocks are shared, so change one only by ``replace``. The class is not frozen because that
+    would make a short frame's block cost more than decoding it.
+    """
 
     data: np.ndarray
     _: KW_ONLY
@@ -77,6 +81,12 @@ class Block:
         order = np.argsort(angles, kind="stable")[: np.count_nonzero(~np.isnan(angles))]
         elevations = None if elevations_deg is None else np.asarray(elevations_deg, float)[order]
         return replace(self, truth_deg=angles[order], truth_elevations_deg=elevations)
+
+    def starting_at(self, start_s: float) -> Block:
+        """As ``replace`` would give it, in a fifth of the time, since every block needs this."""
+        block = object.__new__(Block)
+        block.__dict__ = {**vars(self), "start_s": start_s}
+        return block
 
     def after_gap(self) -> Block:
         return replace(self, gap=True)

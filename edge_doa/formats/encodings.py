@@ -59,8 +59,17 @@ class Encoding:
         """Unsigned bytes come from RTL-SDR receivers, each of which leaves an offset."""
         return self.is_complex and self.dtype == np.uint8
 
+    @cached_property
+    def _as_stored(self) -> np.dtype | None:
+        """numpy's own type for such samples, if they need no conversion."""
+        if self.dtype.kind != "f" or not self.dtype.isnative:
+            return None
+        return np.dtype(f"c{self.size}") if self.is_complex else self.dtype
+
     def decode(self, raw: bytes | bytearray, channels: int) -> np.ndarray:
         """Interleaved samples to ``(channels, snapshots)``, with integers scaled to ±1."""
+        if self._as_stored is not None:
+            return np.frombuffer(raw, self._as_stored).reshape(-1, channels).T
         wide = self.dtype.itemsize == 8
         values = np.frombuffer(raw, self.dtype).astype(float if wide else np.float32, copy=False)
         if self.dtype.kind == "u":

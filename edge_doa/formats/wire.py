@@ -44,20 +44,17 @@ class Header(NamedTuple):
 
     @property
     def encoding(self) -> Encoding:
-        return _ENCODINGS[self.sample_type, bool(self.flags & REAL)]
+        return _ENCODINGS[self.sample_type, self.flags & REAL]
 
     @property
     def payload_bytes(self) -> int | None:
         """None for a frame that this version cannot read, or that is past the limit."""
-        if (
-            self.version != VERSION
-            or self.sample_type not in TYPES
-            or not self.channels * self.snapshots
-        ):
+        encoding = _ENCODINGS.get((self.sample_type, self.flags & REAL))
+        if self.version != VERSION or encoding is None or not self.channels * self.snapshots:
             return None
         size = None
         if self.kind == SAMPLES:
-            size = self.channels * self.snapshots * self.encoding.size
+            size = self.channels * self.snapshots * encoding.size
         elif TYPES[self.sample_type] == "f32" and not self.flags & REAL:
             sizes = {
                 COVARIANCE: 4 * self.channels**2,
@@ -70,7 +67,7 @@ class Header(NamedTuple):
 _ENCODINGS = {
     (code, real): Encoding.named("cr"[real] + name)
     for code, name in TYPES.items()
-    for real in (False, True)
+    for real in (0, REAL)
 }
 
 
@@ -116,7 +113,7 @@ def _header_at(data: bytes | bytearray, start: int) -> Header | None:
     end = start + _FIELDS.size
     if len(data) < end + _CRC.size or zlib.crc32(data[start:end]) != _CRC.unpack_from(data, end)[0]:
         return None
-    return Header(*_FIELDS.unpack_from(data, start))
+    return Header._make(_FIELDS.unpack_from(data, start))
 
 
 def holds_frames(data: bytes) -> bool:
@@ -181,7 +178,7 @@ class Decoder:
         self._searched = max(self._searched - count, 0)
 
     def _begin(self, start: int, header: Header) -> None:
-        self._discard(start)
+        del self._buffer[:start]
         size, self._searched = header.payload_bytes, 1
         self._open = (header, HEADER_BYTES + size + _CRC.size) if size else None
         if not size and not self._complained:

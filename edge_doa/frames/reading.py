@@ -84,5 +84,5 @@ def _timed(blocks: Blocks) -> Blocks:
             began_s = began_s or block.time_s - lasts_s
             if block.gap:
                 start_s = max(start_s, block.time_s - lasts_s - began_s)
-        yield replace(block, start_s=start_s)
+        yield block.starting_at(start_s)
         start_s += lasts_s

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
 from functools import cached_property
@@ -87,6 +88,11 @@ class FrameSettings:
     @property
     def live(self) -> bool:
         return any(map(is_live, self.source))
+
+    @property
+    def stored(self) -> bool:
+        """Whether the source is plain files, so that reading on never waits for a sender."""
+        return not self.live and all(map(os.path.isfile, self.source))
 
     @cached_property
     def geometry(self) -> Array:

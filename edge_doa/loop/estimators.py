@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import warnings
 from collections import OrderedDict
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,9 @@ class Tuning(NamedTuple):
         return self.frequency_hz or (frame.frequency_hz or 0.0) * self.scale
 
 
+_tuning = lru_cache(MOST_ESTIMATORS, typed=True)(Tuning)  # nearly every frame has the last one's
+
+
 class Estimators:
     """One for each tuning, shared by all signals. The one unused for longest makes room."""
 
@@ -50,10 +54,8 @@ class Estimators:
         if correction and frame.frequency_hz not in checked and len(checked) < MOST_ESTIMATORS:
             checked.add(frame.frequency_hz)
             correction.check_carrier(frame.frequency_hz)
-        return Tuning(
-            frequency_hz=frame.frequency_hz if self._settings.geometry.unit == "m" else None,
-            sound_rate_hz=frame.rate_hz if frame.real else None,
-        )
+        frequency_hz = frame.frequency_hz if self._settings.geometry.unit == "m" else None
+        return _tuning(frequency_hz, frame.rate_hz if frame.real else None)
 
     def tuning_of_part(self, frame: Block, held: Tuning | None) -> Tuning:
         """At the signal's own carrier. It keeps what it has ``held`` while that only jitters."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..arrays import Array
@@ -15,6 +17,7 @@ _LEAST_SLICES = 8  # of a frame that was not scanned; a narrower one is not wort
 _LEAST_SNAPSHOTS = 4  # in a slice, for each element
 
 
+@lru_cache(maxsize=16)  # asked for every frame
 def slices_for(array: Array, carrier_hz: float | None, bandwidth_hz: float | None) -> int:
     if not (carrier_hz and bandwidth_hz) or array.sound:
         return 1

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import operator
 from collections import Counter, deque
+from functools import cache
 
 import numpy as np
 
@@ -53,13 +55,13 @@ class ArrayErrorWatch:
     def __init__(self) -> None:
         self._errors: deque[float] = deque(maxlen=_RECENT_FRAMES)
 
-    def add(self, estimate: Estimate) -> None:
-        if estimate.sources:
-            self._errors.append(figures_of(estimate).array_error)
-
-    @property
-    def lasting(self) -> bool:
-        if max(self._errors, default=0.0) <= _LARGE_ERROR:
+    def add(self, estimate: Estimate) -> bool:
+        """True once the errors of most recent frames are large."""
+        if not estimate.sources:
+            return False
+        newest = figures_of(estimate).array_error
+        self._errors.append(newest)
+        if newest <= _LARGE_ERROR:
             return False
         return sum(error > _LARGE_ERROR for error in self._errors) >= _LARGE_FRAMES
 
@@ -89,8 +91,14 @@ def clipped_channels(frame: Block) -> tuple[int, ...]:
 def _may_pile_up(values: np.ndarray, depth: int) -> bool:
     """Whether any row has an extreme over ``depth`` times. In place, and quick for short rows."""
     values.sort()
-    ends = values.take((0, depth, -1 - depth, -1), axis=1).tolist()
-    return any(least == low or high == most for least, low, high, most in ends)
+    ends = values.take(_ranks(depth), axis=1).ravel().tolist()
+    return any(map(operator.eq, ends[::2], ends[1::2]))
+
+
+@cache
+def _ranks(depth: int) -> np.ndarray:
+    """In a sorted row: each extreme, and the value that lies ``depth`` places inside it."""
+    return np.array([0, depth, -1, -1 - depth])
 
 
 def _piled_up(frame: Block, values: np.ndarray, chance: float) -> tuple[int, ...]:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections import deque
-from dataclasses import asdict, dataclass
-from functools import cached_property
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -29,7 +28,7 @@ def decibels(power: float) -> float | None:
 
 def _error_bars(values: np.ndarray) -> list[float]:
     """Rounded like the angles, and never to zero."""
-    return [max(round(value, 3), 0.001) for value in values.tolist()]
+    return [round(value, 3) or 0.001 for value in values.tolist()]
 
 
 class Band(NamedTuple):
@@ -59,9 +58,9 @@ class FrameContext(NamedTuple):
     pose: Pose = UNKNOWN_POSE
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True, slots=True)
 class Report:
-    """One signal in one frame."""
+    """One signal in one frame. Sinks share it and leave it as it is; freezing it would be slow."""
 
     context: FrameContext
     signal: int | None = None  # its id, where a frame is split into several
@@ -74,34 +73,37 @@ class Report:
     time_s: float | None = None
     start_s: float | None = None
     heard_share: float | None = None  # in a summary: of the frames, those that were estimated
+    _record: dict[str, Any] | None = field(default=None, init=False, repr=False, compare=False)
 
-    @cached_property
+    @property
     def record(self) -> dict[str, Any]:
-        """The JSON record of ``docs/outputs.md``."""
+        """The JSON record of ``docs/outputs.md``, made once for all sinks."""
+        if self._record is None:
+            self._record = self._as_record()
+        return self._record
+
+    def _as_record(self) -> dict[str, Any]:
         estimate, figures = self.estimate, figures_of(self.estimate)
         number, clipped, station, (position, heading_deg) = self.context
         angles = [round(angle, 3) + 0.0 for angle in estimate.angles_deg.tolist()]
-        wrapped = angles.count(360)  # what rounds to 360° is 0°, and comes first
-
-        def listed(values: list[float]) -> list[float]:
-            return values[-wrapped:] + values[:-wrapped] if wrapped else values
-
         record: dict[str, Any] = {
             "version": VERSION,
             "frame": number,
             "status": estimate.status,
-            "angles_deg": listed([angle % 360 if angle == 360 else angle for angle in angles]),
+            "angles_deg": angles,
             "fit": round(estimate.fit, 3),
             "power_db": decibels(sum(self.powers) / len(self.powers)),
-            "std_deg": listed(_error_bars(figures.std_deg)),
+            "std_deg": _error_bars(figures.std_deg),
         }
         if figures.elevations_deg is not None and figures.elevation_std_deg is not None:
             elevations = [round(value, 3) + 0.0 for value in figures.elevations_deg.tolist()]
-            record["elevations_deg"] = listed(elevations)
-            record["elevation_std_deg"] = listed(_error_bars(figures.elevation_std_deg))
+            record["elevations_deg"] = elevations
+            record["elevation_std_deg"] = _error_bars(figures.elevation_std_deg)
         if self.heard_share is not None and (figures.presence is not None or not angles):
             shares = [] if figures.presence is None else figures.presence.tolist()
-            record["presence"] = listed([round(share * self.heard_share, 4) for share in shares])
+            record["presence"] = [round(share * self.heard_share, 4) for share in shares]
+        if 360 in angles:
+            _wrap_to_zero(record)
         if self.signal is not None:
             record["signal"] = self.signal
         if heading_deg is not None:
@@ -128,6 +130,15 @@ class Report:
         if position:
             record["position"] = list(position)
         return record
+
+
+def _wrap_to_zero(record: dict[str, Any]) -> None:
+    """An angle that rounds to 360° is 0°, and so comes first in every list of the directions."""
+    wrapped = record["angles_deg"].count(360)
+    record["angles_deg"][-wrapped:] = [0.0] * wrapped
+    for key, values in record.items():
+        if isinstance(values, list):
+            record[key] = values[-wrapped:] + values[:-wrapped]
 
 
 def _bearing(heading_deg: float, angle_deg: float) -> float:

@@ -10,7 +10,7 @@ from ..errors import InputError, notice
 from ..formats.block import Block
 from ..frames.reading import read_frames
 from ..system.signals import deferred_stop
-from .frame_queue import Arrivals, FrameQueue, unqueued
+from .frame_queue import Arrivals, FrameQueue, read_ahead, unqueued
 from .pose import PoseSource
 from .report import Band, Progress, Report
 from .settings import Settings
@@ -32,7 +32,7 @@ def arrivals(
     if settings.live:
         timed = FrameQueue(frames, settings.read_options.counters).arrivals()
     else:
-        timed = unqueued(frames)
+        timed = unqueued(read_ahead(frames, most) if settings.stored else frames)
     with deferred_stop() as stop, closing(timed):
         for arrival in timed:
             yield arrival
@@ -44,7 +44,8 @@ def arrivals(
             ):
                 time.sleep(min(early, 0.1))
             if stop.is_set() or count == most:
-                return
+                break
+        yield None  # for a last flush, while a signal can still free it from a stalled reader
 
 
 def run(
@@ -95,6 +96,8 @@ def run(
                     publish(reports, station.band)
                 progress.add(arrived=arrival.monotonic_s, started=started)
             for sink in sinks:
+                if not arrival:
+                    sink.flush()
                 sink.tick(progress)
     publish(station.finish())
     if settings.scan and progress.counters.frames and not station.signals:

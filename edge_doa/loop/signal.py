@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..dsp.features.channels import short_powers
 from ..errors import InputError
 from ..formats.bearings import Bearings
 from ..formats.block import Block
@@ -28,12 +30,6 @@ if TYPE_CHECKING:
 # Statuses beside the estimator's own. A pooled frame went into the summary, and has no angles.
 SQUELCHED, POOLED = "squelched", "pooled"
 _SHORT_FRAME = 2048  # samples over all channels; the C core takes these sooner than numpy
-
-
-def _short_powers(x: np.ndarray) -> list[float]:
-    with np.errstate(all="ignore"):
-        parts = x.astype(complex, order="C").view(float)
-    return [total / x.shape[1] for total in np.einsum("ij,ij->i", parts, parts).tolist()]
 
 
 class Signal:
@@ -102,7 +98,7 @@ class Signal:
         """The form of the frame on which all that follows is cheapest, and its channels' powers."""
         short = frame.data.size <= _SHORT_FRAME and not (frame.real or frame.is_covariance)
         if short and self._estimates_once:
-            return frame, _short_powers(frame.data)
+            return frame, short_powers(frame.data)
         with np.errstate(all="ignore"):
             if frame.real:
                 return frame, frame.data.var(axis=1, dtype=float).tolist()
@@ -140,12 +136,10 @@ class Signal:
         if self._stream:
             self._stream.add(frame.data)
             return outside(settings.ignored, self._stream.result, sources, engine.most_sources)
-
-        def solve(count: int | None) -> Estimate:
-            if frame.is_covariance:
-                return estimator.estimate_covariance(frame.data, frame.snapshots, count)
-            return estimator.estimate(frame.data, count)
-
+        if frame.is_covariance:
+            solve = partial(estimator.estimate_covariance, frame.data, frame.snapshots)
+        else:
+            solve = partial(estimator.estimate, frame.data)
         return outside(settings.ignored, solve, sources, engine.most_sources)
 
     def _tuning_for(self, frame: Block) -> Tuning:
@@ -161,22 +155,22 @@ class Signal:
         """Calibrated, and focused on the carrier if the band is wide."""
         settings, needs_samples = self._settings, engine_of(estimator).needs_samples
         array = settings.geometry
-
-        def focus() -> Focus:
-            points_wl = array.points_wl(tuning.frequency_hz) * tuning.scale
-            return Focus(estimator, points_wl, tuning.carrier_hz(frame))
-
         if frame.part:
             slices = frame.part.slices
             if len(slices.covariances) == 1:
                 return replace(frame, data=slices.covariances[0])
-            return replace(frame, data=focus().of_slices(slices, frame)[0])
+            focus = self._focus(frame, estimator, tuning)
+            return replace(frame, data=focus.of_slices(slices, frame)[0])
         if frame.rate_hz and not (needs_samples or settings.sound_speed) and is_wide(frame, array):
             frame = correct(frame, settings)
-            r = focus().of_samples(frame, array)
+            r = self._focus(frame, estimator, tuning).of_samples(frame, array)
             return replace(frame, data=r, covariance_snapshots=frame.snapshots)
         delayed = settings.correction and settings.correction.delay_samples
         return correct(frame if needs_samples or delayed else reduced, settings)
+
+    def _focus(self, frame: Block, estimator: Estimator, tuning: Tuning) -> Focus:
+        points_wl = self._settings.geometry.points_wl(tuning.frequency_hz) * tuning.scale
+        return Focus(estimator, points_wl, tuning.carrier_hz(frame))
 
     def _track(self, estimate: Estimate, *, sound: bool, absent: int) -> list[Track]:
         """``absent`` counts the frames since the last one in which a scan found the signal."""

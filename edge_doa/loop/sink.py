@@ -15,5 +15,8 @@ class Sink:
     def tick(self, progress: Progress) -> None:
         """Called after each frame, and several times a second while none comes."""
 
+    def flush(self) -> None:
+        """No frame is at hand, or the last has come: send on whatever was held back."""
+
     def close(self) -> None:
         """Flush and let go."""

@@ -94,7 +94,8 @@ class Station:
         """A report for each signal in the frame."""
         frame = select(frame, self._settings)
         clipped = clipped_channels(frame)
-        self._tell_offsets(bool(self._offsets and self._offsets.add(frame)))
+        if self._offsets and self._offsets.add(frame):
+            self._tell_offsets()
         if not self._scanner:  # which removes them from its few bins
             frame = without_offsets(frame, self._settings.remove_dc)
         context = FrameContext(self._frames, clipped, self._settings.station, pose)
@@ -102,7 +103,7 @@ class Station:
             self._signal(signal_id).process(part, context=context, sources=sources)
             for signal_id, part in self._split(frame).items()
         ]
-        if self._swaps and (self._summary or reports[0].estimate.sources > 1):
+        if self._swaps and self._swaps.left and (self._summary or reports[0].estimate.sources > 1):
             self._tell_swapped(self._swaps.add(frame))
         for report in reports:
             self._check(report, last=False)
@@ -125,11 +126,13 @@ class Station:
 
     def finish(self) -> list[Report]:
         """Each signal's summary, if that was asked for."""
-        self._tell_offsets(bool(self._offsets and self._offsets.steady))
+        if self._offsets and self._offsets.steady:
+            self._tell_offsets()
         self._tell_swapped(self._swaps.look() if self._swaps else None)
         if not self._summary:
             self._tell(_DEAD, self._dead_channels.mostly)
-            self._tell_array_error(bool(self._array_error and self._array_error.throughout))
+            if self._array_error and self._array_error.throughout:
+                self._tell_array_error()
             return []
         clipped = tuple(sorted(channel for fault, channel in self._told if fault == _CLIPPING))
         reports = [
@@ -143,25 +146,24 @@ class Station:
 
     def _check(self, report: Report, *, last: bool) -> None:
         lasting = self._dead_channels.add(report.estimate, report.dead, report.powers)
-        self._tell(_DEAD, report.dead if last else lasting)
-        if array_error := self._array_error:
-            array_error.add(report.estimate)
-            self._tell_array_error(array_error.lasting or (last and array_error.throughout))
+        if report.dead:
+            self._tell(_DEAD, report.dead if last else lasting)
+        watch = self._array_error
+        if watch and (watch.add(report.estimate) or (last and watch.throughout)):
+            self._tell_array_error()
 
-    def _tell_array_error(self, large: bool) -> None:
-        if large:
-            self._array_error = self._swaps = None
-            notice(_ARRAY_ERROR)
+    def _tell_array_error(self) -> None:
+        self._array_error = self._swaps = None
+        notice(_ARRAY_ERROR)
 
     def _tell_swapped(self, pair: tuple[int, int] | None) -> None:
         if pair:
             self._array_error = self._swaps = None
             notice(_SWAPPED.format(*pair))
 
-    def _tell_offsets(self, steady: bool) -> None:
-        if steady:
-            self._offsets = None
-            notice(_OFFSETS)
+    def _tell_offsets(self) -> None:
+        self._offsets = None
+        notice(_OFFSETS)
 
     def _signal(self, signal_id: int | None) -> Signal:
         if signal_id in self._signals:

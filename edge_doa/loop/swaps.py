@@ -26,20 +26,20 @@ class SwapWatch:
         self._array = array
         self._total: np.ndarray | float = 0.0
         self._frequency_hz: float | None = None
-        self._frames = 0 if 3 <= array.elements <= _MOST_ELEMENTS else _FRAMES * _TRIES
+        self.left = _FRAMES * _TRIES if 3 <= array.elements <= _MOST_ELEMENTS else 0  # frames
 
     def add(self, frame: Block) -> tuple[int, int] | None:
         """Now and then it looks, and returns the pair if there is one."""
-        if frame.real or frame.bearings or self._frames >= _FRAMES * _TRIES:
+        if frame.real or frame.bearings or not self.left:
             return None
         with np.errstate(all="ignore"):
             r = frame.as_covariance().data
             r = r / r.trace().real
         if not np.isfinite(r).all():
             return None
-        self._total, self._frames = self._total + r, self._frames + 1
+        self._total, self.left = self._total + r, self.left - 1
         self._frequency_hz = frame.frequency_hz
-        return None if self._frames % _FRAMES else self.look()
+        return None if self.left % _FRAMES else self.look()
 
     def look(self) -> tuple[int, int] | None:
         """At the frames since the last look."""

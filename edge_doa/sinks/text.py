@@ -1,10 +1,11 @@
-"""One line for each frame on standard output, flushed at once."""
+"""One line for each frame on standard output."""
 
 from __future__ import annotations
 
 import json
 import shutil
 import sys
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -15,28 +16,57 @@ from ..system.signals import discard_output, is_stalled
 from . import rows
 
 _JSON = json.JSONEncoder(check_circular=False)
+_LONGEST_WAIT_S = 0.05  # of a buffered line; too short for someone who watches to notice
 
 
-def _emit(line: str) -> None:
-    sys.stdout.write(line + "\n")
-    sys.stdout.flush()
+class Text(Sink):
+    """Lines on standard output, each flushed at once.
 
+    A write costs a third as much as an estimate. So ``buffered``, which is for a file that is read
+    at full speed, lets reports wait for each other until the next ``flush``, or for a moment.
+    """
 
-class JsonLines(Sink):
+    def __init__(self, *, buffered: bool = False) -> None:
+        self._buffered, self._flushed_s = buffered, 0.0
+        self._waiting: list[Report] = []
+
+    def text(self, report: Report) -> str:
+        """One line or several, without the last one's end."""
+        raise NotImplementedError
+
     def write(self, report: Report) -> None:
-        _emit(_JSON.encode(report.record))
+        self._waiting.append(report)
+        if not self._buffered:
+            self.flush()
+
+    def tick(self, progress: Progress) -> None:
+        if self._waiting and time.monotonic() - self._flushed_s > _LONGEST_WAIT_S:
+            self.flush()
+
+    def flush(self) -> None:
+        reports, self._waiting = self._waiting, []
+        if reports:
+            sys.stdout.write("\n".join(map(self.text, reports)) + "\n")
+            sys.stdout.flush()
+            self._flushed_s = time.monotonic()
+
+    def close(self) -> None:
+        self.flush()
 
 
-class _Headed(Sink):
+class JsonLines(Text):
+    def text(self, report: Report) -> str:
+        return _JSON.encode(report.record)
+
+
+class _Headed(Text):
     """Lines under a header, which comes with the first of them."""
 
     _headed = False
 
-    def _row(self, header: str, line: str) -> None:
-        if not self._headed:
-            _emit(header)
-            self._headed = True
-        _emit(line)
+    def _row(self, header: str, line: str) -> str:
+        first, self._headed = not self._headed, True
+        return f"{header}\n{line}" if first else line
 
 
 class Csv(_Headed):
@@ -71,14 +101,16 @@ class Csv(_Headed):
 
     _HEADER = ",".join(_COLUMNS)
 
-    def write(self, report: Report) -> None:
+    def text(self, report: Report) -> str:
         tracks = report.record.get("tracks", [])
         record = report.record | {
             "track_ids": [track["id"] for track in tracks],
             "track_angles_deg": [track["angle_deg"] for track in tracks],
             "track_elevations_deg": [t["elevation_deg"] for t in tracks if "elevation_deg" in t],
         }
-        self._row(self._HEADER, ",".join(_cell(record.get(column)) for column in self._COLUMNS))
+        return self._row(
+            self._HEADER, ",".join(_cell(record.get(column)) for column in self._COLUMNS)
+        )
 
 
 def _cell(value: Any) -> str:
@@ -90,9 +122,9 @@ def _cell(value: Any) -> str:
 class Table(_Headed):
     """On a terminal, what does not fit goes on in an indented line."""
 
-    def write(self, report: Report) -> None:
+    def text(self, report: Report) -> str:
         width = shutil.get_terminal_size().columns - 1 if sys.stdout.isatty() else None
-        self._row(rows.header(report.record), "\n".join(rows.row(report.record, width)))
+        return self._row(rows.header(report.record), "\n".join(rows.row(report.record, width)))
 
 
 class Dispensable(Sink):
@@ -124,4 +156,4 @@ class Dispensable(Sink):
             notice(f"standard output has ended ({error.strerror}); the recording goes on")
 
 
-FORMATS: dict[str, type[Sink]] = {"table": Table, "jsonl": JsonLines, "csv": Csv}
+FORMATS: dict[str, type[Text]] = {"table": Table, "jsonl": JsonLines, "csv": Csv}

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from support import ULA4, ULA8, parse, records, refuse, scene, succeed
 
+from edge_doa.inference.result import Estimate, Figures, with_angles
+from edge_doa.loop.report import FrameContext, Report
 from edge_doa.simulation.scene import complex_normal
 
 CIRCLE = "uca:5:0.3wl"
@@ -103,3 +105,12 @@ def test_an_ignored_sector_hides_its_source_and_no_other():
     assert records("a.npy", "--array", ULA8, "--ignore=-90:90")[0]["status"] == "no-source"
     assert "like 100:140" in refuse("run", "a.npy", "--array", ULA8, "--ignore", "100")
     assert "-90° to 90°" in refuse("run", "a.npy", "--array", ULA8, "--ignore", "100:140")
+
+
+def test_an_angle_that_rounds_to_360_is_0_and_comes_first_with_its_figures():
+    figures = Figures(np.array([0.5, 1e-5]), np.array([20.0, 30.0]), np.array([1.0, 2.0]))
+    estimate = with_angles(Estimate(np.empty(0), "ok"), np.array([90, 359.9999]), figures)
+    record = Report(context=FrameContext(0), estimate=estimate, powers=[1.0], dead=(1, 2)).record
+    assert (record["angles_deg"], record["std_deg"]) == ([0, 90], [0.001, 0.5])
+    assert (record["elevations_deg"], record["elevation_std_deg"]) == ([30, 20], [2, 1])
+    assert record["dead_channels"] == [1, 2]

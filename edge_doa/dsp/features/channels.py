@@ -1,12 +1,29 @@
-"""What the channels' powers alone say about them."""
+"""The channels' powers, and what those alone say about them."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
 
 # Of the median channel's power. Receivers' gains differ by a few dB and an echo's null is filled
 # by the receiver's own noise, so a channel that is 30 dB down has no working receiver.
 SILENT_SHARE = 1e-3
+
+
+@np.errstate(all="ignore")
+def short_powers(x: np.ndarray) -> list[float]:
+    """Each channel's mean |x|², in double precision, for a short complex ``(N, snapshots)``."""
+    parts = x.astype(complex, order="C").view(float)
+    parts *= parts
+    return parts.dot(_mean_weights(x.shape[1])).tolist()
+
+
+@lru_cache(maxsize=8)
+def _mean_weights(snapshots: int) -> np.ndarray:
+    """A product with these takes half the time of numpy's ``mean`` or ``einsum``."""
+    return np.full(2 * snapshots, 1 / snapshots)
 
 
 def silent(powers: Sequence[float]) -> tuple[int, ...]:
