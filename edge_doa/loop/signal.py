@@ -177,8 +177,8 @@ class Signal:
         from ..dsp.tracking import tracker as tracking
 
         if self._tracker is None:
-            habits = tracking.TALKERS if sound else tracking.STEADY
-            self._tracker = tracking.Tracker(self._space, habits)
+            logic = tracking.TALKERS if sound else tracking.STEADY
+            self._tracker = tracking.Tracker(self._space, logic)
         if absent:
             self._tracker.pause(absent)
         columns = (

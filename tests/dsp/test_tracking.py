@@ -88,3 +88,14 @@ def test_ids_survive_a_crossing_that_a_small_array_sees_as_one_source_for_long()
         tracks = tracker.update([Measurement(rng.normal(angle, 2), 2.5) for angle in angles])
     assert [track.id for track in tracks] == [1, 2]
     assert [track.angle_deg for track in tracks] == pytest.approx(truth, abs=3)
+
+
+def test_a_track_keeps_its_measurements_when_an_approaching_source_ends():
+    tracker = Tracker(LINE)
+    for frame in range(70):
+        angles = [0.0, 30 - 0.4 * frame][: 1 + (frame < 40)]
+        tracks = tracker.update([Measurement(angle, 1.0) for angle in angles])
+        if 2 <= frame < 54:
+            assert [track.coasting for track in tracks] == [False, frame >= 40]
+    assert tracks[0].id == 1
+    assert tracks[0].angle_deg == pytest.approx(0, abs=0.1)

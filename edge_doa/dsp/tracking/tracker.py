@@ -15,18 +15,21 @@ from typing import NamedTuple
 
 from ..geometry.space import Space
 
-_ACCELERATION = 0.03**2  # variance, in degrees per frame squared
-_FIRST_RATE = 2.0**2
+# The motion model. Both are assumptions: a source takes some tens of frames to change its rate.
+_ACCELERATION = 0.03**2  # variance of the process noise, in degrees per frame squared
+_FIRST_RATE = 2.0**2  # variance of a new track's rate, in degrees per frame
 _USUAL_STD_DEG, _LEAST_STD_DEG = 1.5, 0.02
-_LEAST_TRUST, _MOST_TRUST = 0.1, 16.0  # the learned factor on a measurement's stated variance
+# Limits of the adaptive factor on a measurement's stated variance.
+_LEAST_NOISE_SCALE, _MOST_NOISE_SCALE = 0.1, 16.0
 _GATE_SIGMAS, _LEAST_GATE_DEG, _WIDEST_GATE_DEG = 4.0, 4.0, 20.0
-_MERGED_DEG = 10.0
-# Two sources give one angle when they are within so many of its error bars, on a small array too.
-_MERGED_SIGMAS, _MOST_SHARED_FRAMES = 18.0, 60
+_TAKEOVER_DEG = 10.0  # within which a new track takes the id of one that has lost its source
+# An array resolves two sources from so many error bars of their merged measurement, and a crossing
+# stays unresolved for at most so many frames. Both cover the crossings of benchmarks/station.py.
+_RESOLUTION_SIGMAS, _MOST_UNRESOLVED_FRAMES = 18.0, 60
 
 
-class Habits(NamedTuple):
-    """How sources come and go, in frames."""
+class TrackLogic(NamedTuple):
+    """When a track is confirmed and when it is deleted, in frames, and how it coasts."""
 
     confirming_hits: int = 3
     tentative_misses: int = 1  # that a track survives before it is confirmed
@@ -35,8 +38,8 @@ class Habits(NamedTuple):
     kept_rate: float = 1.0  # the share of its rate that a coasting track keeps for each frame
 
 
-STEADY = Habits()
-TALKERS = Habits(
+STEADY = TrackLogic()
+TALKERS = TrackLogic(
     confirming_hits=2, tentative_misses=8, coasting=32, first_rate=0.5**2, kept_rate=0.6
 )
 
@@ -65,27 +68,28 @@ class _Axis:
     rate_variance: float
     rate: float = 0.0
     covariance: float = 0.0
-    trust: float = 1.0  # an error bar holds a steady part, and may miss a room's echoes
+    noise_scale: float = 1.0  # an error bar holds a steady part, and may miss a room's echoes
 
     def predict(self) -> None:
         self.variance += 2 * self.covariance + self.rate_variance + _ACCELERATION / 3
         self.covariance += self.rate_variance + _ACCELERATION / 2
         self.rate_variance += _ACCELERATION
 
-    def spread(self, std: float) -> float:
-        return self.variance + self.trust * std**2
+    def innovation_variance(self, std: float) -> float:
+        return self.variance + self.noise_scale * std**2
 
     def correct(self, innovation: float, std: float) -> float:
         """How far the direction moves."""
-        expected = self.spread(std)
-        spread = max(expected, innovation**2 / 9)  # an outlier moves the track only so far
-        gain, rate_gain = self.variance / spread, self.covariance / spread
+        expected = self.innovation_variance(std)
+        inflated = max(expected, innovation**2 / 9)  # an outlier moves the track only so far
+        gain, rate_gain = self.variance / inflated, self.covariance / inflated
         self.rate += rate_gain * innovation
         self.rate_variance -= rate_gain * self.covariance
         self.covariance *= 1 - gain
         self.variance *= 1 - gain
-        surprise = min(innovation**2 / expected, 9)
-        self.trust = min(max(self.trust * (0.92 + 0.08 * surprise), _LEAST_TRUST), _MOST_TRUST)
+        nis = min(innovation**2 / expected, 9)  # normalised innovation squared, 1 on average
+        scale = self.noise_scale * (0.92 + 0.08 * nis)
+        self.noise_scale = min(max(scale, _LEAST_NOISE_SCALE), _MOST_NOISE_SCALE)
         return gain * innovation
 
 
@@ -103,10 +107,10 @@ class _Filter:
     upwards: _Axis
     hits: int = 1
     misses: int = 0
-    shared: int = 0  # frames in which it had one angle together with another track
+    unresolved: int = 0  # frames since its last hit in which it shared a measurement
     id: int | None = field(default=None)
 
-    def way_to(self, angle: float, elevation: float) -> tuple[float, float]:
+    def arc_to(self, angle: float, elevation: float) -> tuple[float, float]:
         """The arc to a direction, sideways and upwards."""
         turn = (angle - self.angle + 180) % 360 - 180
         if not (elevation or self.elevation):
@@ -150,62 +154,97 @@ class _Filter:
     def cost(self, seen: Measurement) -> float | None:
         """Twice the negative log likelihood of a measurement; None outside the gate."""
         total = 0.0
-        ways = self.way_to(seen.angle_deg, seen.elevation_deg)
-        axes = zip((self.sideways, self.upwards), ways, _arc_stds(seen), (1, 3), strict=True)
-        for axis, way, std, widening in axes:  # a flat array's elevations scatter widely
-            spread = axis.spread(std)
-            gate = min(max(_GATE_SIGMAS * math.sqrt(spread), _LEAST_GATE_DEG), _WIDEST_GATE_DEG)
-            if abs(way) >= gate * widening:
+        arcs = self.arc_to(seen.angle_deg, seen.elevation_deg)
+        axes = zip((self.sideways, self.upwards), arcs, _arc_stds(seen), (1, 3), strict=True)
+        for axis, arc, std, widening in axes:  # a flat array's elevations scatter widely
+            variance = axis.innovation_variance(std)
+            gate = min(max(_GATE_SIGMAS * math.sqrt(variance), _LEAST_GATE_DEG), _WIDEST_GATE_DEG)
+            if abs(arc) >= gate * widening:
                 return None
-            total += way**2 / spread + math.log(spread)
+            total += arc**2 / variance + math.log(variance)
         return total
 
     def correct(self, seen: Measurement) -> None:
-        side, up = self.way_to(seen.angle_deg, seen.elevation_deg)
+        side, up = self.arc_to(seen.angle_deg, seen.elevation_deg)
         side_std, up_std = _arc_stds(seen)
         self.move(self.sideways.correct(side, side_std), self.upwards.correct(up, up_std))
-        self.hits, self.misses, self.shared = self.hits + 1, 0, 0
+        self.hits, self.misses, self.unresolved = self.hits + 1, 0, 0
 
     def apart(self, other: _Filter) -> float:
-        return math.hypot(*self.way_to(other.angle, other.elevation))
+        return math.hypot(*self.arc_to(other.angle, other.elevation))
 
     def away(self, seen: Measurement) -> float:
-        return math.hypot(*self.way_to(seen.angle_deg, seen.elevation_deg))
+        return math.hypot(*self.arc_to(seen.angle_deg, seen.elevation_deg))
 
-    def closing(self, other: _Filter) -> float:
+    def relative_rate(self, other: _Filter) -> float:
         """How fast one moves against the other."""
         return math.hypot(
             self.sideways.rate - other.sideways.rate, self.upwards.rate - other.upwards.rate
         )
 
 
+def _merged_measurement(one: _Filter, other: _Filter, free: dict[int, Measurement]) -> int | None:
+    """The measurement that two crossing tracks share, if the array no longer resolves them.
+
+    They move fast enough to pass each other in time. A single measurement lies within a gate of
+    the arc between them, and it is not clearly nearer to either one.
+    """
+    apart = one.apart(other)
+    if apart > one.relative_rate(other) * _MOST_UNRESOLVED_FRAMES / 2:
+        return None
+    near = [
+        index
+        for index, seen in free.items()
+        if one.away(seen) + other.away(seen) < apart + 2 * _GATE_SIGMAS * seen.std_deg
+    ]
+    if len(near) != 1:
+        return None
+    seen = free[near[0]]
+    off_middle = abs(one.away(seen) - other.away(seen)) / 2
+    central = off_middle < max(apart / 4, _GATE_SIGMAS * seen.std_deg)
+    return near[0] if central and apart < _RESOLUTION_SIGMAS * seen.std_deg else None
+
+
+def _coast_unresolved(filters: list[_Filter], free: dict[int, Measurement]) -> list[_Filter]:
+    """The tracks that may take a measurement. Those that share one coast, and it leaves ``free``.
+
+    A merged measurement lies between its sources, so it would bend both tracks and swap their ids.
+    """
+    unresolved: list[_Filter] = []
+    for one, other in itertools.combinations(filters, 2):
+        if max(one.unresolved, other.unresolved) >= _MOST_UNRESOLVED_FRAMES:
+            continue
+        if (index := _merged_measurement(one, other, free)) is not None:
+            del free[index]
+            unresolved += [one, other]
+    for one in unresolved:
+        one.misses, one.unresolved = 1, one.unresolved + 1
+    return [one for one in filters if one not in unresolved]
+
+
 class Tracker:
-    def __init__(self, space: Space, habits: Habits = STEADY) -> None:
-        self._space, self._habits = space, habits
+    def __init__(self, space: Space, logic: TrackLogic = STEADY) -> None:
+        self._space, self._logic = space, logic
         self._filters: list[_Filter] = []
         self._ids = itertools.count(1)
 
     def update(self, measurements: Sequence[Measurement]) -> list[Track]:
         """Take one frame's directions, and return the confirmed tracks."""
-        filters, habits = self._filters, self._habits
+        filters, logic = self._filters, self._logic
         for one in filters:
-            one.predict(habits.kept_rate)
+            one.predict(logic.kept_rate)
         free = dict(enumerate(measurements))
-        alone = self._without_merged([one for one in filters if one.id], free)
-        confirmed = self._match(alone, free)
-        unmatched = [one for one in alone if one not in confirmed]
-        for one, seen in confirmed.items():
-            # Crossing sources give one angle between them, so both tracks coast through.
-            if not any(self._crossing(one, o) and o.misses < habits.coasting for o in unmatched):
-                one.correct(seen)
+        resolved = _coast_unresolved([one for one in filters if one.id], free)
+        for one, seen in self._match(resolved, free).items():
+            one.correct(seen)
         for one, seen in self._match([one for one in filters if not one.id], free).items():
             one.correct(seen)
-            if one.hits >= habits.confirming_hits:
+            if one.hits >= logic.confirming_hits:
                 self._confirm(one)
         kept = [
             one
             for one in filters
-            if one.misses <= (habits.coasting if one.id else habits.tentative_misses)
+            if one.misses <= (logic.coasting if one.id else logic.tentative_misses)
         ]
         self._filters = kept + [self._start(seen) for seen in free.values()]
         return sorted((self._track(one) for one in kept if one.id), key=lambda track: track.id)
@@ -213,45 +252,16 @@ class Tracker:
     def pause(self, frames: int) -> None:
         """For frames without the signal. Tracks coast, and a candidate waits as long as they do."""
         for one in self._filters:
-            for _ in range(min(frames, self._habits.coasting + 1)):
-                one.predict(self._habits.kept_rate)
-        kept = [one for one in self._filters if one.misses <= self._habits.coasting]
+            for _ in range(min(frames, self._logic.coasting + 1)):
+                one.predict(self._logic.kept_rate)
+        kept = [one for one in self._filters if one.misses <= self._logic.coasting]
         for one in kept:
             one.misses -= 0 if one.id else frames
         self._filters = kept
 
     def _start(self, seen: Measurement) -> _Filter:
-        sideways, upwards = (_Axis(std**2, self._habits.first_rate) for std in _arc_stds(seen))
+        sideways, upwards = (_Axis(std**2, self._logic.first_rate) for std in _arc_stds(seen))
         return _Filter(seen.angle_deg, seen.elevation_deg, sideways, upwards)
-
-    def _without_merged(
-        self, filters: list[_Filter], free: dict[int, Measurement]
-    ) -> list[_Filter]:
-        """Two passing tracks with a single angle between them both coast. It leaves ``free``."""
-        merged: list[_Filter] = []
-        for one, other in itertools.combinations(filters, 2):
-            apart = one.apart(other)
-            reach = one.closing(other) * _MOST_SHARED_FRAMES / 2
-            if apart > reach or max(one.shared, other.shared) >= _MOST_SHARED_FRAMES:
-                continue
-            near = [
-                (index, seen, ways)
-                for index, seen in free.items()
-                if sum(ways := (one.away(seen), other.away(seen))) < apart + 6 * seen.std_deg
-            ]
-            if len(near) == 1:
-                ((index, seen, ways),) = near
-                between = abs(ways[0] - ways[1]) < max(apart / 2, 4 * seen.std_deg)
-                if between and apart < _MERGED_SIGMAS * seen.std_deg:
-                    del free[index]
-                    merged += [one, other]
-        for one in merged:
-            one.misses, one.shared = 1, one.shared + 1
-        return [one for one in filters if one not in merged]
-
-    def _crossing(self, one: _Filter, other: _Filter) -> bool:
-        """Whether they are close, and will be past each other before either is given up."""
-        return one.apart(other) < min(_MERGED_DEG, one.closing(other) * self._habits.coasting / 2)
 
     def _match(
         self, filters: list[_Filter], free: dict[int, Measurement]
@@ -272,10 +282,10 @@ class Tracker:
     def _confirm(self, new: _Filter) -> None:
         """A newcomer beside a track that has lost its source is that source, and takes its id."""
         for old in self._filters:
-            lost = old.id and old.misses >= self._habits.confirming_hits
-            if lost and new.apart(old) < _MERGED_DEG:
+            lost = old.id and old.misses >= self._logic.confirming_hits
+            if lost and new.apart(old) < _TAKEOVER_DEG:
                 new.id, old.id = old.id, None
-                old.misses += self._habits.coasting
+                old.misses += self._logic.coasting
                 return
         new.id = next(self._ids)
 
