@@ -64,12 +64,12 @@ class VoteTally:
         self._analysis, self._ignored = analysis, ignored
         self._most = MOST_COUNTED + len(ignored.ranges_deg)
         self._first: Ballot | None = None
-        self._detections = AngleHistogram(analysis.space)
+        self._by_angle = AngleHistogram(analysis.space)
         self._detections, self._scores = np.zeros((2, len(analysis.grid_deg)))
         self._explained = 0.0
 
     def add(self, ballot: Ballot) -> None:
-        if self._first is None and not self._detections.frames:
+        if self._first is None and not self._by_angle.frames:
             self._first = ballot
             return
         if self._first is not None:
@@ -83,7 +83,7 @@ class VoteTally:
         kept = ~self._ignored.hold(angles_deg)
         angles_deg, figures = angles_deg[kept], figures.take(kept)
         weights = np.sqrt([max(one.strength, 0) for one in found])[kept]
-        self._detections.add(angles_deg, *figures[:3], weights=weights)
+        self._by_angle.add(angles_deg, *figures[:3], weights=weights)
         for index, angle in enumerate(angles_deg.tolist()):
             height = 0.0 if figures.elevations_deg is None else figures.elevations_deg[index]
             stretch = _stretch(height)
@@ -97,14 +97,14 @@ class VoteTally:
             outcome = frame_outcome(self._first, self._first.choose(sources, most=self._most))
             presence = np.ones(len(outcome.angles_deg))
             return outcome._replace(figures=outcome.figures._replace(presence=presence))
-        analysis, detections = self._analysis, self._detections
+        analysis, by_angle = self._analysis, self._by_angle
         scores = self._scores * ~self._ignored.hold(analysis.grid_deg)
         histogram = self._detections + 1e-3 * scores / (scores.max() + 1e-30)
         left, peaks = self._detections.copy(), []
         for index in analysis.maxima(histogram):
             if left[index] >= 0:
                 angle = analysis.peak_deg(histogram, index)
-                close = detections.near(angle, _SAME_DEG)
+                close = by_angle.near(angle, _SAME_DEG)
                 reach = _SAME_DEG * _stretch(close.elevation_deg if close else 0.0)
                 near = np.abs(analysis.apart_deg(angle)) < reach
                 peaks.append((left[near].clip(0).sum(), angle, reach))
@@ -118,11 +118,11 @@ class VoteTally:
         *columns, presence = np.reshape(rows, (-1, 4)).T
         figures = Figures.of(columns[: 2 * analysis.space.axes - 1], presence=presence)
         angles_deg = np.array([angle for _, angle, _ in chosen])
-        return Outcome(angles_deg, figures, self._scores, self._explained / detections.frames)
+        return Outcome(angles_deg, figures, self._scores, self._explained / by_angle.frames)
 
     def _figures(self, angle_deg: float, reach_deg: float) -> list[float]:
         """The error bar, the elevation with its own, and the presence."""
-        near = self._detections.near(angle_deg, reach_deg)
+        near = self._by_angle.near(angle_deg, reach_deg)
         if near is None:
             return [self._analysis.space.period_deg / 12**0.5, 0.0, 45.0, 0.0]
         own = min(1.0, _SHARED_ERROR + 1 / near.detections)
