@@ -45,7 +45,7 @@ from .options import Number, choice, option
 @option("--precision", multiple=True, type=choice(PRECISIONS), default=PRECISIONS)
 @option("--backend", multiple=True, type=choice(BACKENDS), help="[default: all installed]")
 @options.provider
-@option("--method", multiple=True, type=choice(METHODS), default=METHODS[:2], show_default=True)
+@option("--method", multiple=True, type=choice(METHODS), help="[default: the model's own]")
 @options.refine
 @option(
     "--frames", type=click.IntRange(1, 20_000), default=500, show_default=True, help="To score."
@@ -53,7 +53,7 @@ from .options import Number, choice, option
 @option(
     "--seconds", type=Number(0.01, 600, "s"), default=1, show_default=True, help="To time each row."
 )
-@option("--details", is_flag=True, help="Also print start-up, batches, sizes and each step's time.")
+@option("--details", is_flag=True, help="Also print slow frames, memory, start-up and each stage.")
 @option("--json", "json_path", type=options.PATH, help="Write the results here.")
 @option("--html", "html_path", type=options.PATH, help="Write a report with plots here.")
 @writing.force
@@ -70,8 +70,8 @@ from .options import Number, choice, option
 def command(compare: tuple[Path, Path] | None, **given: Any) -> None:
     """Find the back end to use here, with its speed, memory and accuracy.
 
-    --model, --precision, --backend and --method may be repeated. Each row runs in a process of its
-    own, on one thread.
+    The network is timed apart from the whole frame. --model, --precision, --backend and --method
+    may be repeated. Each row runs in a process of its own, on one thread.
 
     \b
     Examples:

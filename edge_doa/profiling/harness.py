@@ -23,13 +23,15 @@ from ..system.processes import python_command
 from .workload import Workload
 
 Row = dict[str, Any]
+# The network in numpy and the rest in the C core. No option names that; it can only be a default.
+NUMPY_AND_CORE = "numpy+c"
 
 
 @dataclass(frozen=True)
 class Plan:
     precisions: Sequence[str]
     backends: Sequence[str]
-    methods: Sequence[str]
+    methods: Sequence[str] = ()  # or else the model's own
     providers: Sequence[str] = ()
     refine: bool | None = None
     seconds: float = 1.0
@@ -42,9 +44,8 @@ def profile(model: Model | None, workload: Workload, plan: Plan) -> Iterator[Row
         np.save(folder / "x.npy", workload.x)
         np.save(folder / "angles.npy", workload.angles_deg)
         if model:
-            methods: Sequence[str | None] = plan.methods if model.manifest.surrogate else [None]
-            pairs = list(_pairs(model, plan))
-            for method in methods:
+            pairs = list(_pairs(model, workload, plan))
+            for method in plan.methods if plan.methods and model.manifest.surrogate else [None]:
                 shared = {
                     "model": str(model.path.resolve()),
                     "method": method,
@@ -56,7 +57,7 @@ def profile(model: Model | None, workload: Workload, plan: Plan) -> Iterator[Row
                     options = {
                         **shared,
                         "precision": precision,
-                        "backend": backend,
+                        "backend": None if backend == NUMPY_AND_CORE else backend,
                         "providers": providers,
                     }
                     row = _measure(folder, workload, options, plan.seconds)
@@ -76,7 +77,7 @@ def profile(model: Model | None, workload: Workload, plan: Plan) -> Iterator[Row
         yield {**classical, **row, "file_bytes": 0, "deviation": summarise(np.empty(0))}
 
 
-def _pairs(model: Model, plan: Plan) -> Iterator[tuple[str, str]]:
+def _pairs(model: Model, workload: Workload, plan: Plan) -> Iterator[tuple[str, str]]:
     """A back end is spoken of only if it refuses every precision, and so gets no row."""
     graphs = {precision: model.graph(precision) for precision in plan.precisions}
     for backend in plan.backends:
@@ -84,17 +85,26 @@ def _pairs(model: Model, plan: Plan) -> Iterator[tuple[str, str]]:
         if all(refusals):
             notice(f"model {model.manifest.name} has no row for {backend}: {refusals[0]}")
     for precision, backend in itertools.product(graphs, plan.backends):
-        if not BACKENDS[backend].refusal(graphs[precision]):
-            yield precision, backend
+        if BACKENDS[backend].refusal(graphs[precision]):
+            continue
+        if backend == "numpy" and "c" in plan.backends and model.manifest.surrogate:
+            usual = workload.estimator(model=str(model.path.resolve()), precision=precision)
+            if usual.backend == "numpy":
+                yield precision, NUMPY_AND_CORE
+        yield precision, backend
 
 
 def _flags(workload: Workload, options: dict[str, Any]) -> list[str]:
     """What ``run`` needs, beside the model, to work as this row does."""
     usual = workload.estimator(model=options["model"], precision=options["precision"])
+    # Naming numpy also keeps the C core from the rest of a radio frame.
+    keeps_core_out = options["backend"] == "numpy" and BACKENDS["c"].installed()
     flags = []
     if options["providers"]:
         flags += [word for name in options["providers"] for word in ("--provider", name)]
-    elif options["backend"] != usual.backend:
+    elif options["backend"] not in (None, usual.backend) or (
+        keeps_core_out and workload.sample_rate_hz is None
+    ):
         flags += ["--backend", options["backend"]]
     if options["precision"] != "int8":
         flags += ["--precision", options["precision"]]
@@ -106,6 +116,7 @@ def _flags(workload: Workload, options: dict[str, Any]) -> list[str]:
 
 
 def _file_bytes(model: Model, precision: str, backend: str, providers: Sequence[str]) -> int:
+    backend = "numpy" if backend == NUMPY_AND_CORE else backend
     path = model.path / (
         QDQ if providers and precision == "int8" else graph_file(precision, backend)
     )

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from html import escape
+from itertools import cycle
 from typing import Any
 
 from ..text.tables import cell
-from .results import DETAILS_KEY, OVERVIEW_KEY, STAGES, Case, cases, details, label, overview
+from . import results
+from .results import Case, cases, details, label, overview
 from .scatter import scatter
-from .verdict import busy_warning, margin_of, recommended, verdicts
+from .verdict import busy_warning, division_of_work, margin_of, recommended, verdicts
 
-_COLOURS = ("#4477aa", "#66ccee", "#ee6677", "#228833", "#ccbb44", "#aa3377")
+_COLOURS = ("#4477aa", "#66ccee", "#ee6677", "#228833", "#ccbb44", "#aa3377", "#ee7733", "#777777")
 _STYLE = """
 body { font: 14px/1.4 system-ui, sans-serif; margin: 2em auto; max-width: 1150px; padding: 0 1em }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums } div { overflow-x: auto }
@@ -20,7 +22,7 @@ table { font-size: 12px; white-space: nowrap }
 svg { width: 100%; max-width: 900px; font-size: 12px } h2 { margin-top: 1.6em; font-size: 1.1em }
 .warning { background: #fff3cd; padding: 0.6em }
 """
-_LEFT, _WIDTH, _ROW = 270, 560, 20
+_LEFT, _WIDTH, _ROW, _LEGEND_COLUMNS = 270, 560, 20, 5
 
 
 def _table(records: Sequence[Mapping[str, object]]) -> str:
@@ -40,7 +42,7 @@ def _bars(
     for line, (name, parts) in enumerate(bars):
         x, y = float(_LEFT), line * _ROW
         shapes.append(f'<text x="{x - 8}" y="{y + 13}" text-anchor="end">{escape(name)}</text>')
-        for part, colour in zip(parts, _COLOURS, strict=False):
+        for part, colour in zip(parts, cycle(_COLOURS)):
             shapes.append(
                 f'<rect x="{x:.1f}" y="{y + 2}" width="{part * scale:.1f}" height="15" '
                 f'fill="{colour}"/>'
@@ -48,10 +50,10 @@ def _bars(
             x += part * scale
         shapes.append(f'<text x="{x + 5:.1f}" y="{y + 13}">{cell(float(sum(parts)))}</text>')
     bottom = (len(bars) + 1) * _ROW
-    for place, (name, colour) in enumerate(zip(legend, _COLOURS, strict=False)):
-        shapes.append(
-            f'<text x="{_LEFT + 95 * place}" y="{bottom}" fill="{colour}">■ {name}</text>'
-        )
+    for place, (name, colour) in enumerate(zip(legend, cycle(_COLOURS))):
+        line, column = divmod(place, _LEGEND_COLUMNS)
+        x, bottom = _LEFT + column * _WIDTH // _LEGEND_COLUMNS, (len(bars) + 1 + line) * _ROW
+        shapes.append(f'<text x="{x}" y="{bottom}" fill="{colour}">■ {escape(name)}</text>')
     return f'<h2>{title}</h2><svg viewBox="0 0 900 {bottom + 6}" role="img">{"".join(shapes)}</svg>'
 
 
@@ -63,7 +65,13 @@ def _key(meanings: Mapping[str, str]) -> str:
 def _case(case: Case, margin: float) -> list[str]:
     best = recommended(case, margin)
     records = [{"*": "*" * (row is best), **overview(row), **details(row)} for row in case.rows]
+    lead = [
+        f"<h2>{escape(f'{case.title}, {method}')}: median µs</h2>"
+        + _table(results.side_by_side(rows, best))
+        for method, rows in case.by_solver.items()
+    ]
     return [
+        *lead,
         f"<h2>{escape(case.title)}: error against latency</h2>",
         "<p>Lower and further left is better. Filled points are int8.</p>",
         scatter(case, best),
@@ -73,11 +81,8 @@ def _case(case: Case, margin: float) -> list[str]:
 
 def html_report(document: Mapping[str, Any]) -> str:
     rows, warning = document["results"], busy_warning(document)
-    stages = [
-        (label(row), [row["stages_us"].get(s, {}).get("median", 0) for s in STAGES])
-        for row in rows
-        if row["stages_us"]
-    ]
+    stages = [results.stage_medians(row) for row in rows]
+    names = list(dict.fromkeys(name for own in stages for name in own))
     tails = [[row["latency_us"][name] for name in ("median", "p95", "p99")] for row in rows]
     labels = [label(row) for row in rows]
 
@@ -93,8 +98,18 @@ def html_report(document: Mapping[str, Any]) -> str:
         ),
         f'<p class="warning">{escape(warning)}</p>' if warning else "",
         *(part for case in cases(rows) for part in _case(case, margin_of(document))),
-        _key(OVERVIEW_KEY | DETAILS_KEY),
-        _bars("Median time by stage, µs", stages, STAGES),
+        _key(results.LEAD_KEY | results.OVERVIEW_KEY | results.DETAILS_KEY),
+        f"<p>{escape(division_of_work(document))}</p>",
+        chart(
+            "The network and the rest of a frame, median µs",
+            [[results.network_us(row) or 0, results.rest_us(row)] for row in rows],
+            ("network", "rest"),
+        ),
+        chart(
+            "Each stage on its own, median µs",
+            [[own.get(name, 0) for name in names] for own in stages],
+            names,
+        ),
         chart(
             "One frame end to end, µs",
             [[a, b - a, c - b] for a, b, c in tails],

@@ -14,9 +14,12 @@ from .harness import Row
 from .load import disturbances
 
 VERSION = 1
-STAGES = ("statistics", "features", "network", "subspace", "solver", "refine")
-OVERVIEW_KEY = {
+LEAD_KEY = {
     "*": "the one to use",
+    "network": "the back end's own work: the network alone, timed apart from the rest",
+    "frame": "from samples to angles: the network and the rest together",
+}
+OVERVIEW_KEY = {
     "frames/s": "frames one at a time, from samples to angles, with the count of sources given; "
     "edge-doa run adds reading and output to that",
     "median, 99%": "microseconds within which half of the frames, and 99%, are done",
@@ -43,6 +46,11 @@ class Case:
     @property
     def rows(self) -> list[Row]:
         return [*self.learned, self.classical]
+
+    @property
+    def by_solver(self) -> dict[str, list[Row]]:
+        methods = dict.fromkeys(row["method"] for row in self.learned)
+        return {name: [row for row in self.learned if row["method"] == name] for name in methods}
 
     @property
     def title(self) -> str:
@@ -85,6 +93,39 @@ def frames_per_s(row: Row) -> float:
     return row.get("frames_per_s") or 1e6 / row["latency_us"]["median"]
 
 
+def frame_us(row: Row) -> float:
+    return row["latency_us"]["median"]
+
+
+def network_us(row: Row) -> float | None:
+    """None for the classical method, and for the c back end in files that timed it only whole."""
+    return stage_medians(row).get("network")
+
+
+def rest_us(row: Row) -> float:
+    """What a frame takes beside its network."""
+    return max(frame_us(row) - (network_us(row) or 0), 0)
+
+
+def microseconds(value: float) -> str:
+    return f"{value:,.{1 if value < 100 else 0}f}"
+
+
+def side_by_side(rows: list[Row], best: Row | None) -> list[dict[str, object]]:
+    """For the rows of one solver: a record for each back end, with its precisions in columns."""
+    precisions = list(dict.fromkeys(row["precision"] for row in rows))
+    blank = {f"{name} {part}": None for name in precisions for part in ("network", "frame")}
+    records: dict[str, dict[str, object]] = {}
+    for row in sorted(rows, key=frame_us):
+        name = "numpy throughout" if row["backend"] == "numpy" else runner(row)
+        record = records.setdefault(name, {"": "", "back end": name, **blank})
+        record[f"{row['precision']} network"] = _whole(network_us(row))
+        record[f"{row['precision']} frame"] = _whole(frame_us(row))
+        if row is best:
+            record[""] = "*"
+    return list(records.values())
+
+
 def _whole(value: float | None) -> int | None:
     return None if value is None else round(value)
 
@@ -113,8 +154,9 @@ def details(row: Row) -> dict[str, object]:
     }
 
 
-def stage_medians(row: Row) -> dict[str, int | None]:
-    return {name: _whole(row["stages_us"].get(name, {}).get("median")) for name in STAGES}
+def stage_medians(row: Row) -> dict[str, float]:
+    """Each engine, and each release, has its own stages."""
+    return {name: float(times["median"]) for name, times in row["stages_us"].items()}
 
 
 def _watched(row: Row) -> dict[str, float | None]:
@@ -122,6 +164,7 @@ def _watched(row: Row) -> dict[str, float | None]:
         "latency_us": row["latency_us"]["median"],
         "memory_mib": row["peak_memory_mib"],
         "error_deg": row["error"]["mean_deg"],
+        "network_us": network_us(row),
     }
 
 
@@ -129,7 +172,7 @@ def over_budget(rows: list[Row], budgets: dict[str, float | None]) -> Iterator[s
     """The classical row is there to compare with, and is held to a budget only when alone."""
     for row in [row for row in rows if not _is_classical(row)] or rows:
         for name, value in _watched(row).items():
-            budget = budgets[name]
+            budget = budgets.get(name)
             if budget is not None and value is not None and value > budget:
                 yield f"{label(row)} has {name} {value:g}, over {budget:g}"
 
@@ -140,9 +183,11 @@ def read_results(path: Path) -> dict[str, Any]:
         disturbances(document)
         for row in document["results"]:
             overview(row), details(row), stage_medians(row), hash(_key(row))
-            low, high = row.get("median_range_us") or (0, 0)
             for value in _watched(row).values():
-                abs(value or 0), abs(high - low)
+                abs(value or 0)
+            for name in ("median_range_us", "network_range_us"):
+                low, high = row.get(name) or (0, 0)
+                abs(high - low)
     except (LookupError, TypeError, AttributeError, ValueError, ArithmeticError) as error:
         raise InputError(
             f"{path} is not a result file; make one with edge-doa bench --json"

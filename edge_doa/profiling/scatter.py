@@ -10,10 +10,11 @@ from __future__ import annotations
 import math
 from html import escape
 
-from .harness import Row
+from .harness import NUMPY_AND_CORE, Row
 from .results import Case, runner
 
 _COLOURS = {"c": "#0072b2", "tflite": "#009e73", "onnx": "#aa3377", "numpy": "#666666"}
+_COLOURS[NUMPY_AND_CORE] = _COLOURS["numpy"]
 _CLASSICAL_COLOUR = "#d55e00"
 _LEFT, _RIGHT, _HEIGHT, _LINE = 70, 650, 220, 17  # of 900; the rest is for the slowest's name
 

@@ -8,19 +8,22 @@ from typing import Any
 from ..text.tables import paragraph, render, render_records
 from . import results
 from .harness import Row
-from .verdict import busy_warning, clearly_faster, margin_of, recommended, verdicts
+from .verdict import (
+    busy_warning,
+    clearly_faster,
+    division_of_work,
+    margin_of,
+    recommended,
+    verdicts,
+)
 
 _COMPARED = {
-    "latency_us": "Median time of a frame, in microseconds (similar: within noise)",
+    "network_us": "Median time of the network alone, in microseconds (similar: within noise)",
+    "latency_us": "Median time of a whole frame, in microseconds (similar: within noise)",
     "memory_mib": "Peak memory, in MiB",
     "error_deg": "Mean error, in degrees",
 }
-_STAGE_TITLES = {"statistics": "stats", "features": "input"}
-_STAGES = (
-    "The median microseconds of each step of the numpy code, timed on its own: the frame's "
-    "statistics, the network's input, the network, the signal subspace, the solver and the "
-    "refinement."
-)
+_TIMES = {"network_us": True, "latency_us": False}  # whether each is the network's alone
 
 
 def summary(document: Mapping[str, Any], *, details: bool) -> str:
@@ -33,22 +36,32 @@ def _sections(document: Mapping[str, Any], details: bool) -> Iterator[str]:
         yield "\n".join(paragraph(line, hanging=2) for line in lines)
     if warning := busy_warning(document):
         yield paragraph(warning)
-    cases = results.cases(document["results"])
-    for case in cases:
-        best = recommended(case, margin_of(document))
-        records = [{"": "*" * (row is best), **results.overview(row)} for row in case.rows]
-        yield f"{paragraph(case.title)}\n{render_records(records)}"
-    yield _key(results.OVERVIEW_KEY)
-    if details:
+    cases, margin = results.cases(document["results"]), margin_of(document)
+    if any(case.learned for case in cases):
         for case in cases:
-            records = [{"": results.setup(row), **results.details(row)} for row in case.rows]
-            yield f"{paragraph(case.title)}\n{render_records(records)}"
-        yield _key(results.DETAILS_KEY)
-        yield from _stages(cases)
+            for method, rows in case.by_solver.items():
+                table = render_records(results.side_by_side(rows, recommended(case, margin)))
+                yield f"{paragraph(f'{case.title}, {method}: median microseconds')}\n{table}"
+        yield f"{_key(results.LEAD_KEY)}\n{paragraph(division_of_work(document))}"
+    if details:
+        yield from _details(cases)
     if nodes := [line for case in cases for line in _placements(case)]:
         yield "\n".join(nodes)
-    more = "" if details else "\n--details adds start-up, batches, file sizes and each step's time."
-    yield _machine(document) + more
+    more = "\n--details adds slow frames, memory, errors, start-up and each stage's time."
+    yield _machine(document) + ("" if details else more)
+
+
+def _details(cases: list[results.Case]) -> Iterator[str]:
+    for case in cases:
+        yield f"{paragraph(case.title)}\n{render_records([*map(results.overview, case.rows)])}"
+    yield _key(results.OVERVIEW_KEY)
+    for case in cases:
+        records = [{"": results.setup(row), **results.details(row)} for row in case.rows]
+        yield f"{paragraph(case.title)}\n{render_records(records)}"
+    yield _key(results.DETAILS_KEY)
+    for case in cases:
+        title = paragraph(f"{case.title}: median microseconds of each stage, timed on its own")
+        yield "\n".join([title, *map(_stages, filter(results.stage_medians, case.rows))])
 
 
 def _key(meanings: Mapping[str, str]) -> str:
@@ -56,17 +69,11 @@ def _key(meanings: Mapping[str, str]) -> str:
     return "\n".join(paragraph(f"{name:{width}}{text}", width) for name, text in meanings.items())
 
 
-def _stages(cases: list[results.Case]) -> Iterator[str]:
-    header = ["", *(_STAGE_TITLES.get(name, name) for name in results.STAGES)]
-    for case in cases:
-        rows = [
-            [results.setup(row), *results.stage_medians(row).values()]
-            for row in case.rows
-            if row["stages_us"]
-        ]
-        yield f"{paragraph(case.title)}\n{render(header, rows)}"
-    whole = any(not row["stages_us"] for case in cases for row in case.rows)
-    yield paragraph(_STAGES + " The c back end is timed only as a whole." * whole)
+def _stages(row: Row) -> str:
+    """In words, since rows differ in their stages and a table of many would be too wide."""
+    stages = results.stage_medians(row).items()
+    times = ", ".join(f"{name} {round(median)}" for name, median in stages)
+    return paragraph(f"{results.setup(row)}: {times}", hanging=2)
 
 
 def _placements(case: results.Case) -> Iterator[str]:
@@ -103,15 +110,19 @@ def comparison(old: Mapping[str, Any], new: Mapping[str, Any]) -> str:
             [
                 results.label(after),
                 *results.change(before, after, name),
-                _trend(before, after, margin) if name == "latency_us" else "",
+                _trend(before, after, margin, _TIMES[name]) if name in _TIMES else "",
             ]
             for before, after in pairs
+            if name != "network_us" or results.network_us(after)
         ]
-        sections.append(f"{title}\n{render(['', 'old', 'new', 'new/old', ''], rows)}")
+        if rows:
+            sections.append(f"{title}\n{render(['', 'old', 'new', 'new/old', ''], rows)}")
     return "\n\n".join(sections)
 
 
-def _trend(before: Row, after: Row, margin: float) -> str:
-    if clearly_faster(after, before, margin):
+def _trend(before: Row, after: Row, margin: float, network: bool) -> str:
+    if network and not results.network_us(before):
+        return ""
+    if clearly_faster(after, before, margin, network=network):
         return "faster"
-    return "slower" if clearly_faster(before, after, margin) else "similar"
+    return "slower" if clearly_faster(before, after, margin, network=network) else "similar"

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .harness import Row
+from .harness import NUMPY_AND_CORE, Row
 from .load import disturbances
-from .results import Case, cases, frames_per_s, runner
+from .results import Case, cases, frame_us, frames_per_s, microseconds, network_us, runner
 
 # Medians of one configuration differ from process to process, beyond what one process shows.
 _QUIET_MARGIN, _BUSY_MARGIN = 1.15, 2.0
@@ -26,37 +26,47 @@ def margin_of(document: Mapping[str, Any]) -> float:
     return _BUSY_MARGIN if disturbances(document) else _QUIET_MARGIN
 
 
-def clearly_faster(row: Row, other: Row, margin: float) -> bool:
-    """Even its slowest round beats the other's fastest one by the factor ``margin``."""
-    return margin * _range_us(row)[1] < _range_us(other)[0]
+def clearly_faster(row: Row, other: Row, margin: float, *, network: bool = False) -> bool:
+    """Even its slowest round beats the other's fastest one by the factor ``margin``.
+
+    That is for a whole frame, or for the ``network`` alone.
+    """
+    own, others = _range_us(row, network), _range_us(other, network)
+    return bool(own and others) and margin * own[1] < others[0]
 
 
-def _range_us(row: Row) -> Sequence[float]:
-    return row.get("median_range_us") or [row["latency_us"]["median"]] * 2
+def _range_us(row: Row, network: bool) -> Sequence[float]:
+    median = network_us(row) if network else frame_us(row)
+    rounds = row.get("network_range_us" if network else "median_range_us")
+    return rounds or ([] if median is None else [median] * 2)
 
 
 def _flags(row: Row) -> list[str]:
     return row.get("flags", [])
 
 
-def _median_us(row: Row) -> float:
-    return row["latency_us"]["median"]
-
-
 def _rivals(case: Case) -> list[Row]:
     """The rows of one solver, the model's own if it was measured. Solvers differ in more than
     speed, so their choice is left to the user."""
     method = min(case.learned, key=lambda row: "--method" in _flags(row))["method"]
-    return [row for row in case.learned if row["method"] == method]
+    return case.by_solver[method]
+
+
+def _beats(row: Row, other: Row, margin: float) -> bool:
+    """By its network, unless the rest of its frame loses that again; or by its whole frame."""
+    by_network = clearly_faster(row, other, margin, network=True)
+    return (by_network and frame_us(row) < frame_us(other)) or clearly_faster(row, other, margin)
 
 
 def recommended(case: Case, margin: float) -> Row | None:
-    """Of the rows that no other clearly beats: the fewest flags, and then the least memory."""
+    """The row with the fewest flags and least memory gives way only to one that beats it."""
     if not case.learned:
         return None
-    rivals = _rivals(case)
-    unbeaten = [row for row in rivals if not any(clearly_faster(r, row, margin) for r in rivals)]
-    return min(unbeaten, key=lambda row: (len(_flags(row)), row["peak_memory_mib"] or 0))
+    rivals = sorted(_rivals(case), key=lambda row: (len(_flags(row)), row["peak_memory_mib"] or 0))
+    best = rivals[0]
+    while better := [row for row in rivals if _beats(row, best, margin)]:
+        best = better[0]
+    return best
 
 
 def verdict(case: Case, margin: float) -> list[str]:
@@ -72,28 +82,90 @@ def verdict(case: Case, margin: float) -> list[str]:
     return [
         f"{case.title}: use the {runner(best)} back end "
         f"({f'pass {flags}' if flags else 'the default'}).",
-        f"It does {_rate(best)} frames a second on one core{_memory(best)}.",
-        *_standing(best, _rivals(case), margin),
+        f"{_frame_cost(best)} It does {_rate(best)} frames a second on one core{_memory(best)}.",
+        *_runtimes(best, _rivals(case), margin),
         *_omission(_rivals(case)),
-        *_cost_of_int8(_rivals(case), margin),
+        *_precisions(_rivals(case), margin),
+        *_cost_of_int8(_rivals(case)),
         f"The classical method does {classical}; its mean error is "
         f"{_degrees(_error(case.classical))}.",
     ]
+
+
+def division_of_work(document: Mapping[str, Any]) -> str:
+    """What runs the rest of a frame, which the name of a back end does not tell."""
+    if not document["machine"].get("c_kernel"):
+        return "A back end runs only the network. There is no C core here, so numpy does the rest."
+    text = (
+        "A back end runs only the network, and the C core does the rest of a radio frame. "
+        "But --backend numpy is numpy throughout."
+    )
+    if any(row["backend"] == NUMPY_AND_CORE for row in document["results"]):
+        text += f" {NUMPY_AND_CORE} is the network in numpy and the rest in C."
+    return text
 
 
 def verdicts(document: Mapping[str, Any]) -> list[list[str]]:
     return [verdict(case, margin_of(document)) for case in cases(document["results"])]
 
 
-def _standing(best: Row, rivals: list[Row], margin: float) -> list[str]:
-    others = [row for row in rivals if row is not best]
-    if not others:
-        return ["No other back end was measured."]
-    if tied := [row for row in others if not clearly_faster(best, row, margin)]:
-        names = ", ".join(f"{runner(row)} {row['precision']}" for row in tied)
-        return [f"Too close to it in speed to tell apart: {names}."]
-    ratio = _times(min(others, key=_median_us), best)
-    return [f"The others take at least {ratio} as long for a typical frame."]
+def _frame_cost(row: Row) -> str:
+    whole = f"A whole frame takes {microseconds(frame_us(row))} microseconds"
+    if (network := network_us(row)) is None:
+        return f"{whole}."
+    return f"{whole}, and the network alone {microseconds(network)}."
+
+
+def _interpreter(row: Row) -> str:
+    return "numpy" if row["backend"] == NUMPY_AND_CORE else runner(row)
+
+
+def _networks(rows: list[Row], precision: str) -> dict[str, Row]:
+    """One row for each interpreter whose network was timed, the fastest first."""
+    timed = [row for row in rows if row["precision"] == precision and network_us(row)]
+    found: dict[str, Row] = {}
+    for row in sorted(timed, key=lambda row: network_us(row) or 0):
+        found.setdefault(_interpreter(row), row)
+    return found
+
+
+def _against(pairs: Mapping[str, tuple[Row, Row]], margin: float) -> str:
+    """For each interpreter, the first row's network against the second's."""
+
+    def ratio(row: Row, other: Row) -> str:
+        orders = (row, other), (other, row)
+        if not any(clearly_faster(*order, margin, network=True) for order in orders):
+            return "about as long"
+        times = (network_us(row) or 0) / (network_us(other) or 1)
+        return f"{times:.{2 if times < 1 else 1 if times < 10 else 0}f} times as long"
+
+    *first, last = (f"{ratio(*pair)} in {name}" for name, pair in pairs.items())
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _runtimes(best: Row, rivals: list[Row], margin: float) -> list[str]:
+    """One interpreter against another, at one precision."""
+    precision, own = best["precision"], _interpreter(best)
+    others = {
+        name: (row, best) for name, row in _networks(rivals, precision).items() if name != own
+    }
+    if not (others and network_us(best)):
+        return [f"No other back end was measured in {precision}."]
+    text = f"Against {own}, the {precision} network alone takes {_against(others, margin)}."
+    name, (fastest, _) = next(iter(others.items()))
+    if clearly_faster(fastest, best, margin, network=True):
+        whole = microseconds(frame_us(fastest))
+        text += f" But a whole frame takes {whole} microseconds in {name}."
+    return [text]
+
+
+def _precisions(rivals: list[Row], margin: float) -> list[str]:
+    """Float against int8, within one interpreter."""
+    int8, floats = _networks(rivals, "int8"), _networks(rivals, "float")
+    pairs = {name: (floats[name], row) for name, row in int8.items() if name in floats}
+    if not pairs:
+        return []
+    return [f"Against int8, the float network alone takes {_against(pairs, margin)}."]
 
 
 def _omission(rivals: list[Row]) -> list[str]:
@@ -103,11 +175,11 @@ def _omission(rivals: list[Row]) -> list[str]:
     return []
 
 
-def _cost_of_int8(rivals: list[Row], margin: float) -> list[str]:
+def _cost_of_int8(rivals: list[Row]) -> list[str]:
     int8, floats = ([r for r in rivals if r["precision"] == name] for name in ("int8", "float"))
     if not int8:
         return ["int8 was not measured; leave --precision out to see what it costs."]
-    row = min(int8, key=_median_us)
+    row = min(int8, key=frame_us)
     own = _error(row)
     reference = _error(floats[0]) if floats else row.get("float_error", {}).get("mean_deg")
     if own is None or not reference:
@@ -115,16 +187,7 @@ def _cost_of_int8(rivals: list[Row], margin: float) -> list[str]:
     excess = own / reference - 1
     share = f"{excess:.0%}" if excess >= 0.01 else "under 1%"
     cost = f"{share} more error" if excess > 0 else "no accuracy"
-    text = f"int8 costs {cost}: a mean error of {_degrees(own)} against float's {reference:.3f}."
-    if floats:
-        quickest = min(floats, key=_median_us)
-        if clearly_faster(row, quickest, margin):
-            text += f" The fastest float takes {_times(quickest, row)} as long."
-        elif clearly_faster(quickest, row, margin):
-            text += f" It takes {_times(row, quickest)} as long as the fastest float."
-        else:
-            text += " The two are about as fast."
-    return [text]
+    return [f"int8 costs {cost}: a mean error of {_degrees(own)} against float's {reference:.3f}."]
 
 
 def _error(row: Row) -> float | None:
@@ -133,11 +196,6 @@ def _error(row: Row) -> float | None:
 
 def _degrees(value: float | None) -> str:
     return "unknown size" if value is None else f"{value:.3f} degrees"
-
-
-def _times(slower: Row, faster: Row) -> str:
-    ratio = _median_us(slower) / _median_us(faster)
-    return f"{ratio:.{1 if ratio < 10 else 0}f} times"
 
 
 def _rate(row: Row) -> str:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import json
 import sys
 import warnings
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,18 @@ def peak_memory_mib() -> float | None:
     return None
 
 
+def _time_stages(
+    stages: Mapping[str, Callable[[], object]], seconds: float
+) -> dict[str, np.ndarray]:
+    """The verdicts rest on the network, so it is timed for as long as all other stages together."""
+
+    def times(name: str) -> np.ndarray:
+        stage, parts = stages[name], 1 if name == "network" else len(stages.keys() - {"network"})
+        return times_us(lambda _: stage(), 0.25 * seconds / parts)
+
+    return {name: times(name) for name in stages}
+
+
 def measure(job: dict[str, Any]) -> dict[str, Any]:
     folder, seconds = Path(job["folder"]), job["seconds"]
     x = np.asarray(np.load(folder / "x.npy", mmap_mode="r"))
@@ -54,15 +67,14 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
 
     few = max(1, min(len(x), _BATCH_BYTES // x[0].nbytes))
     start = Clocks.read()
-    times = times_us(lambda n: estimator.estimate(x[n % few], counts[n % few]), 0.4 * seconds)
+    times = times_us(lambda n: estimator.estimate(x[n % few], counts[n % few]), 0.35 * seconds)
     load = Clocks.read().since(start)
     memory, busiest = peak_memory_mib(), int(np.argmax(counts))
     network = engine_of(estimator).network
-    # The stages are those of the numpy code, which says nothing of a frame in the C core.
-    in_core = network is not None and network.backend.name == "c"
-    steps = {} if in_core else engine_of(estimator).stages(x[busiest], counts[busiest])
+    stages = engine_of(estimator).stages(x[busiest], counts[busiest])
+    stage_times = _time_stages(stages, seconds)
     batch = latencies_us(
-        lambda _: estimator.estimate_batch(x[:few], counts[busiest]), 0.2 * seconds
+        lambda _: estimator.estimate_batch(x[:few], counts[busiest]), 0.15 * seconds
     )
     counted = [estimate.sources for estimate in estimator.estimate_batch(x)]
     np.save(folder / "found.npy", workload.solve(estimator))
@@ -75,10 +87,8 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
         "median_range_us": median_range(times),
         "frames_per_s": round(1e6 / float(times.mean()), 1),
         "load": load,
-        "stages_us": {
-            name: latencies_us(lambda _, step=step: step(), 0.4 * seconds / len(steps))  # type: ignore[misc]
-            for name, step in steps.items()
-        },
+        "stages_us": {name: percentiles(own) for name, own in stage_times.items()},
+        "network_range_us": median_range(stage_times["network"]) if "network" in stages else None,
         "batch_frames_per_s": round(1e6 * few / batch["median"], 1),
         "peak_memory_mib": memory,
         "right_count": round(float(np.mean(np.equal(counted, counts))), 4),

@@ -132,9 +132,8 @@ def test_a_base_install_runs_the_demo_and_the_harness(way, tmp_path):
     assert names - {"tomli"} == {"edge-doa", "numpy", "click", "pyserial"}
     command = ["clean/bin/edge-doa"]
     assert "mean error" in shell(*command, "demo", "--frames", 3)
-    assert re.search(
-        r"numpy +int8 +esprit", shell(*command, "bench", "--seconds", 0.01, "--frames", 10)
-    )
+    measured = shell(*command, "bench", "--seconds", 0.01, "--frames", 10, "--details")
+    assert re.search(r"numpy +int8 +esprit", measured)
     findings = shell(*command, "doctor")
     assert ' -m pip install "ai-edge-litert>=' in findings
     assert ("the C core, with the" if way == "wheel" else "edge_doa.native.build") in findings

@@ -13,7 +13,7 @@ QUICK = "--seconds", 0.02, "--frames", 40
 
 def test_every_configuration_is_measured_reported_compared_and_held_to_budgets():
     outputs = "--details", "--json", "r.json", "--html", "r.html"
-    done = succeed("bench", *QUICK, "--method", "esprit", *outputs)
+    done = succeed("bench", *QUICK, *outputs)
     assert done.stdout.startswith("Model ula8 on ula:8:0.5wl: use the ")
     assert max(map(len, done.stdout.splitlines())) <= 80
     document = json.loads(Path("r.json").read_text())
@@ -22,19 +22,20 @@ def test_every_configuration_is_measured_reported_compared_and_held_to_budgets()
         (precision, backend)
         for precision in ("int8", "float")
         for backend in ("tflite", "onnx", "numpy")
-    } | {("int8", "c")}
+    } | {("int8", "c"), ("float", "numpy+c")}
+    assert {row["method"] for row in rows} == {"esprit"}
     assert classical["model"] == "none"
+    assert "--backend numpy is numpy throughout" in " ".join(done.stdout.split())
     flags = {(row["precision"], row["backend"]): " ".join(row["flags"]) for row in rows}
     assert flags["int8", "c"] == ""
-    assert flags["float", "numpy"] == "--precision float"
+    assert flags["float", "numpy+c"] == "--precision float"
+    assert flags["float", "numpy"] == "--backend numpy --precision float"
     assert flags["float", "onnx"] == "--backend onnx --precision float"
     for row in rows:
         assert 0 <= row["load"]["own_share"] <= 1
         assert list(row["latency_us"].values()) == sorted(row["latency_us"].values())
-        if row["backend"] == "c":
-            assert not row["stages_us"]
-        else:
-            assert {"features", "network", "solver"} <= set(row["stages_us"])
+        low, high = row["network_range_us"]
+        assert 0 < low <= row["stages_us"]["network"]["median"] <= high
         assert (
             min(
                 row["peak_memory_mib"],
@@ -48,10 +49,11 @@ def test_every_configuration_is_measured_reported_compared_and_held_to_budgets()
         assert (row["deviation"]["mean_deg"] > 1e-3) == (row["precision"] == "int8")
     assert document["machine"]["versions"]["numpy"] in done.stdout
     page = Path("r.html").read_text()
-    assert page.count("<svg") == 5
+    assert page.count("<svg") == 6
     assert "src=" not in page
 
     rows[0]["model"] = "<script>"
+    rows[0]["stages_us"]["<script>"] = {"median": 1.0}
     assert "<script>" not in html_report(document)
     assert (
         "latency_ratio"
@@ -96,7 +98,17 @@ def test_a_back_end_that_refuses_the_model_gets_no_row():
 
 
 def test_the_sound_model():
-    done = call("bench", *QUICK, "--model", "sound", "--precision", "int8", "--backend", "numpy")
+    done = call(
+        "bench",
+        *QUICK,
+        "--model",
+        "sound",
+        "--precision",
+        "int8",
+        "--backend",
+        "numpy",
+        "--details",
+    )
     assert done.returncode == 0
     assert done.stdout.startswith("Model sound on respeaker-usb: use the numpy back end")
     assert re.search(r"numpy +int8 +votes", done.stdout)

@@ -12,14 +12,20 @@ from support import ROOT, here, succeed_here
 
 from edge_doa.profiling import results, text
 from edge_doa.profiling.load import Clocks, disturbances
+from edge_doa.profiling.report import html_report
 from edge_doa.profiling.scatter import scatter
 
 RELEASED = ROOT / "tests/released/bench.json"
 QUIET = {"wall_s": 0.4, "own_share": 1.0, "others_share": 0.02}
 
 
-def row(backend, median, *flags, precision="int8", spread=0.03, error=0.4, load=QUIET):
+def row(
+    backend, median, *flags, network=None, precision="int8", spread=0.03, error=0.4, load=QUIET
+):
+    network = network or median / 2
     return json.loads(RELEASED.read_text())["results"][0] | {
+        "stages_us": {"network": {"median": network}},
+        "network_range_us": [network * (1 - spread), network * (1 + spread)],
         "backend": backend,
         "precision": precision,
         "latency_us": dict.fromkeys(("median", "p95", "p99", "worst"), median),
@@ -48,14 +54,15 @@ def onnx(median, **more):
 
 
 def test_a_clear_winner_comes_first_with_its_flag_and_what_int8_costs():
-    slow = row("numpy", 900, "--precision", "float", precision="float", error=0.32)
+    slow = onnx(900, precision="float", error=0.32)
     words = said(row("tflite", 400), onnx(200), slow)
     assert words.startswith(
         "Model tiny on ula:4:0.5wl: use the onnx back end (pass --backend onnx). "
+        "A whole frame takes 200 microseconds, and the network alone 100. "
         "It does about 5,000 frames a second on one core, in 33 MiB."
     )
     assert "int8 costs 25% more error" in words
-    assert "float takes 4.5 times as long" in words
+    assert "the float network alone takes 4.5 times as long in onnx." in words
     assert "busy" not in words
     assert "none" not in words
 
@@ -66,7 +73,61 @@ def test_a_clear_winner_comes_first_with_its_flag_and_what_int8_costs():
 def test_noise_does_not_unseat_the_default(rival):
     words = said(row("tflite", 400), rival)
     assert "use the tflite back end (the default)" in words
-    assert "to tell apart: onnx int8" in words
+    assert "network alone takes about as long in onnx." in words
+
+
+def test_precisions_and_runtimes_are_compared_by_their_networks_whatever_the_rest_costs():
+    words = said(
+        row("c", 20, network=10),
+        onnx(1000, network=30),
+        onnx(1000, network=60, precision="float"),
+        row("numpy", 5000, "--backend", "numpy", network=10),
+        row("numpy+c", 90, "--precision", "float", network=5, precision="float"),
+    )
+    assert "int8 network alone takes about as long in numpy and 3.0 times as long in onnx." in words
+    assert "float network alone takes 0.50 times as long in numpy and 2.0 times as long in" in words
+
+
+def test_a_faster_network_wins_unless_the_rest_of_its_frame_loses_the_gain():
+    assert "use the onnx back end" in said(row("c", 100, network=20), onnx(92, network=10))
+    slower = row("tflite", 104, "--backend", "tflite", network=10)
+    faster = onnx(95, network=10) | {"peak_memory_mib": 70}
+    assert "use the onnx back end" in said(row("c", 100, network=20), slower, faster)
+    words = said(row("c", 100, network=20), onnx(105, network=10))
+    assert "use the c back end" in words
+    assert "0.50 times as long in onnx. But a whole frame takes 105 microseconds in onnx." in words
+
+
+def test_the_first_table_has_one_line_for_each_back_end_and_the_rest_waits_for_details():
+    rows = row("c", 20, network=8), onnx(60), onnx(90, precision="float"), row("numpy", 900)
+    printed = text.summary(document(*rows), details=False)
+    _, _, *lines = printed.split("\n\n")[1].splitlines()
+    assert [line.split() for line in lines] == [
+        ["*", "c", "8", "20", "-", "-"],
+        ["onnx", "30", "60", "45", "90"],
+        ["numpy", "throughout", "450", "900", "-", "-"],
+    ]
+    assert "There is no C core here" in printed
+    assert "frames/s" not in printed
+
+
+def test_any_number_of_stages_under_any_names_is_shown():
+    many = row("c", 20)
+    many["stages_us"] |= {f"stage{number}": {"median": number} for number in range(12)}
+    assert "network 10, stage0 0, stage1 1," in said(many)
+    assert "stage11 11" in said(many)
+    assert "■ stage11" in html_report(document(many))
+
+
+def test_a_comparison_tells_the_network_from_the_frame_where_both_files_timed_it():
+    untimed = row("c", 20) | {"stages_us": {}, "network_range_us": None}
+    old, new = document(untimed, onnx(900, network=30)), document(row("c", 20), onnx(60))
+    network, frame, *_ = text.comparison(old, new).split("\n\n")
+    assert re.search(r"onnx esprit .* similar", network)
+    assert re.search(r"onnx esprit .* faster", frame)
+    assert re.search(r"c esprit +- +10.0 +-\n", network)
+    ratios = [one["network_ratio"] for one in results.compare(old["results"], new["results"])]
+    assert ratios == [None, 1, None]
 
 
 def test_a_default_that_was_left_out_is_mentioned():
