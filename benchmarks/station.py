@@ -1,22 +1,29 @@
-"""A KrakenSDR's default frames, tracking, and fine-tuning on one device."""
+"""The time of ``edge-doa run``, a KrakenSDR's frames, tracking, and fine-tuning on one device.
+
+python benchmarks/station.py [run] [kraken] [tracking] [fine-tuning]
+"""
 
 from __future__ import annotations
 
-from common import SEED, best_textbook, edge_doa, show  # isort: skip
+from common import SEED, best_textbook, draw_field, edge_doa, show  # isort: skip
 
 import itertools
 import json
+import resource
+import sys
 import tempfile
 import time
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
+from doa_py import algorithm, arrays
 
 from edge_doa import Estimator
 from edge_doa.arrays import parse_array
 from edge_doa.dsp.metrics import wrap_deg
 from edge_doa.dsp.tracking.tracker import Measurement, Tracker
+from edge_doa.formats import wire
 from edge_doa.formats.block import Block
 from edge_doa.frames.reading import cut_frames
 from edge_doa.loop.settings import Settings
@@ -26,10 +33,51 @@ from edge_doa.simulation.scenario import Scenario
 from edge_doa.simulation.scene import complex_normal
 from edge_doa.simulation.stream import moving, simulated_blocks
 
+PARTS = ["run", "kraken", "tracking", "fine-tuning"]
 CROSSINGS = (
     ("ula:8:0.5wl", [-40.0, 30.0], [0.4, -0.3]),
     ("uca:5:0.35wl", [300.0, 80.0], [0.8, -0.6]),
 )
+LINE, FRAMES, COPIES, ROUNDS = "ula:8:0.5wl", 1024, 8, 15
+
+
+def run_seconds(path: Path, frames: int) -> float:
+    """The processor time, the system's included, of a whole ``edge-doa run`` into a pipe."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    printed = edge_doa("run", path, "--array", LINE, "--format", "jsonl", "--frames", frames)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    assert printed.count("\n") == frames
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def root_music_us(x: np.ndarray) -> float:
+    """The mean processor time of doa_py's solver, which is given the count."""
+    array, start = arrays.UniformLinearArray(x.shape[1], 0.5), time.process_time()
+    for frame in x:
+        algorithm.root_music(frame, 2, array, 3e8)
+    return 1e6 * (time.process_time() - start) / len(x)
+
+
+def wire_to_json(folder: Path) -> dict[str, object]:
+    """Field frames of two sources. The two take turns, so a busy machine slows them alike.
+
+    A short run is subtracted from a long one, which leaves the start of the process out.
+    """
+    x, path = draw_field(LINE, 2, FRAMES).x.astype(complex), folder / "frames.wire"
+    path.write_bytes(b"".join(wire.encode_all(map(Block, [*x] * (COPIES + 1)), "f32")))
+    ours, theirs = np.zeros(ROUNDS), np.zeros(ROUNDS)
+    for turn in range(ROUNDS):
+        short, before = run_seconds(path, FRAMES), root_music_us(x)
+        long, after = run_seconds(path, (COPIES + 1) * FRAMES), root_music_us(x)
+        ours[turn], theirs[turn] = 1e6 * (long - short) / (COPIES * FRAMES), (before + after) / 2
+    return {
+        "`edge-doa run`, µs": round(ours.mean()),
+        "doa_py's Root-MUSIC, µs": round(theirs.mean()),
+        "Ratio": f"{ours.mean() / theirs.mean():.2f}",
+        "Middle half of the rounds": "{:.2f} to {:.2f}".format(
+            *np.percentile(ours / theirs, [25, 75])
+        ),
+    }
 
 
 def kraken(offset: float, bandwidth: float | None) -> dict[str, object]:
@@ -135,16 +183,21 @@ def fine_tuning(array: str, start: str, folder: Path) -> dict[str, object]:
     }
 
 
-if __name__ == "__main__":
-    show("KrakenSDR", [kraken(0, None), kraken(300e3, 12.5e3), kraken(300e3, 200e3)])
-    show(
-        "Tracking",
-        [
-            tracking(array, start, drift, model)
-            for array, start, drift in CROSSINGS
-            for model in (None, "classical")
-        ],
-    )
-    with tempfile.TemporaryDirectory() as scratch:
+def main(parts: list[str], folder: Path) -> None:
+    if "run" in parts:
+        show("A frame, from a wire file to a JSON line", [wire_to_json(folder)])
+    if "kraken" in parts:
+        show("KrakenSDR", [kraken(0, None), kraken(300e3, 12.5e3), kraken(300e3, 200e3)])
+    if "tracking" in parts:
+        models = None, "classical"
+        show("Tracking", [tracking(*scene, model) for scene in CROSSINGS for model in models])
+    if "fine-tuning" in parts:
         pairs = ("ula:8:0.5wl", "ula8"), ("uca:5:0.3wl", "uca5")
-        show("Fine-tuning", [fine_tuning(*pair, Path(scratch)) for pair in pairs])
+        show("Fine-tuning", [fine_tuning(*pair, folder) for pair in pairs])
+
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(PARTS):
+        sys.exit(__doc__)
+    with tempfile.TemporaryDirectory() as scratch:
+        main(sys.argv[1:] or PARTS, Path(scratch))
