@@ -223,7 +223,7 @@ class Decoder:
 
 
 def read(path: Path, options: ReadOptions) -> Blocks:
-    return read_stream(file_chunks(path, 1 << 16), options, str(path))
+    return read_stream(file_chunks(path, 1 << 17), options, str(path))
 
 
 def read_stream(chunks: Chunks, options: ReadOptions, name: str) -> Blocks:

@@ -5,14 +5,14 @@ from __future__ import annotations
 import threading
 import time
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from typing import NamedTuple
 
 from ..formats.block import IDLE_S, Block, Blocks, Counters
 
 MOST_FRAMES, MOST_BYTES, MOST_AGE_S = 1024, 192 << 20, 2.0
-_AHEAD_BYTES = 1 << 16  # more would push the network out of the cache
+_AHEAD_BYTES = 1 << 17  # twice as much saved no more time, and a small processor has a small cache
 _FAREWELL_S = 10.0  # for a source to take its leave, as a KrakenSDR's server needs
 
 
@@ -22,6 +22,7 @@ class Arrival(NamedTuple):
 
 
 Arrivals = Generator[Arrival | None, None, None]
+Previewer = Callable[[list[Block]], None]
 
 
 def unqueued(frames: Blocks) -> Arrivals:
@@ -31,26 +32,34 @@ def unqueued(frames: Blocks) -> Arrivals:
             yield Arrival(frame, time.monotonic()) if frame else None
 
 
-def read_ahead(frames: Blocks, most: int | None) -> Blocks:
+def read_ahead(frames: Blocks, most: int | None, preview: Previewer | None = None) -> Blocks:
     """A stored file's frames, decoded a few at a time, and never beyond the first ``most``.
 
     That reads short frames a quarter faster, as the code stays in the processor's cache.
+    ``preview`` sees each group of frames before the first of them is handed on.
     """
+    with closing(frames):
+        for group in _groups(frames, most):
+            if preview:
+                preview([frame for frame in group if frame])
+            yield from group
+
+
+def _groups(frames: Blocks, most: int | None) -> Iterator[list[Block | None]]:
     held: list[Block | None] = []
     count = size = 0
-    with closing(frames):
-        try:
-            for frame in frames:
-                held.append(frame)
-                if frame:
-                    count, size = count + 1, size + frame.data.nbytes
-                if frame is None or size >= _AHEAD_BYTES or count == most:
-                    ready, held, size = held, [], 0
-                    yield from ready
-        except Exception:
-            yield from held  # the frames before the damage
-            raise
-    yield from held
+    try:
+        for frame in frames:
+            held.append(frame)
+            if frame:
+                count, size = count + 1, size + frame.data.nbytes
+            if frame is None or size >= _AHEAD_BYTES or count == most:
+                yield held
+                held, size = [], 0
+    except Exception:
+        yield held  # the frames before the damage
+        raise
+    yield held
 
 
 class FrameQueue:

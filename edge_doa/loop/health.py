@@ -76,23 +76,30 @@ def clipped_channels(frame: Block) -> tuple[int, ...]:
 
     That finds a 12-bit converter in 16-bit words too, and clipping before a conversion to float.
     """
-    if frame.is_covariance:
+    if frame.is_covariance or not may_clip(frame.data):
         return frame.overdriven
-    snapshots = frame.snapshots
-    x = frame.data[:, :: 1 + snapshots // _INSPECTED_SNAPSHOTS].copy()
-    values = x.view(x.real.dtype)
-    chance = 6 + _CLIPPED_SHARE * values.shape[1]
-    if chance < snapshots <= _SORTED_SNAPSHOTS and not _may_pile_up(values, int(chance / 2)):
-        return frame.overdriven
+    values, chance = _inspected(frame.data)
     with np.errstate(all="ignore"):
         return _piled_up(frame, values, chance)
 
 
-def _may_pile_up(values: np.ndarray, depth: int) -> bool:
-    """Whether any row has an extreme over ``depth`` times. In place, and quick for short rows."""
+def may_clip(x: np.ndarray) -> bool:
+    """False if no row of samples piles up at an extreme. It rules that out only for short rows."""
+    if x.shape[1] > _SORTED_SNAPSHOTS:
+        return True
+    values, chance = _inspected(x)
+    if chance >= x.shape[1]:
+        return True
     values.sort()
-    ends = values.take(_ranks(depth), axis=1).ravel().tolist()
+    ends = values.take(_ranks(int(chance / 2)), axis=1).ravel().tolist()
     return any(map(operator.eq, ends[::2], ends[1::2]))
+
+
+def _inspected(x: np.ndarray) -> tuple[np.ndarray, float]:
+    """A copy of each row's real values, and how many of them may lie at its extremes by chance."""
+    x = x[:, :: 1 + x.shape[1] // _INSPECTED_SNAPSHOTS].copy()
+    values = x.view(x.real.dtype)
+    return values, 6 + _CLIPPED_SHARE * values.shape[1]
 
 
 @cache

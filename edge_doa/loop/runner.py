@@ -10,7 +10,7 @@ from ..errors import InputError, notice
 from ..formats.block import Block
 from ..frames.reading import read_frames
 from ..system.signals import deferred_stop
-from .frame_queue import Arrivals, FrameQueue, read_ahead, unqueued
+from .frame_queue import Arrivals, FrameQueue, Previewer, read_ahead, unqueued
 from .pose import PoseSource
 from .report import Band, Progress, Report
 from .settings import Settings
@@ -25,6 +25,7 @@ def arrivals(
     keep_tail: bool = False,
     per_second: float | None = None,
     bearings: bool = False,
+    preview: Previewer | None = None,
 ) -> Arrivals:
     """Frames until the source ends, ``most`` have come, or SIGINT or SIGTERM asks to stop."""
     frames = read_frames(settings, keep_tail=keep_tail, bearings=bearings)
@@ -32,7 +33,7 @@ def arrivals(
     if settings.live:
         timed = FrameQueue(frames, settings.read_options.counters).arrivals()
     else:
-        timed = unqueued(read_ahead(frames, most) if settings.stored else frames)
+        timed = unqueued(read_ahead(frames, most, preview) if settings.stored else frames)
     with deferred_stop() as stop, closing(timed):
         for arrival in timed:
             yield arrival
@@ -72,7 +73,12 @@ def run(
                 sink.write(report)
 
     timed = arrivals(
-        settings, frames, keep_tail=summary, per_second=per_second, bearings=record is None
+        settings,
+        frames,
+        keep_tail=summary,
+        per_second=per_second,
+        bearings=record is None,
+        preview=station.preview,
     )
     with closing(PoseSource(settings, summary=summary)) as poses, closing(timed):
         for arrival in timed:

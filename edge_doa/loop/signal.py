@@ -21,6 +21,7 @@ from .estimators import Estimators, Tuning
 from .focus import Focus, is_wide
 from .health import dead_channels
 from .ignoring import outside
+from .preview import is_short
 from .report import FrameContext, Occupancy, Report
 from .settings import Settings
 
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
 
 # Statuses beside the estimator's own. A pooled frame went into the summary, and has no angles.
 SQUELCHED, POOLED = "squelched", "pooled"
-_SHORT_FRAME = 2048  # samples over all channels; the C core takes these sooner than numpy
 
 
 class Signal:
@@ -53,9 +53,16 @@ class Signal:
         self._total_powers = np.zeros(settings.geometry.elements)
         self._total_occupancy = np.zeros(len(Occupancy._fields))
 
-    def process(self, frame: Block, *, context: FrameContext, sources: int | None) -> Report:
-        """``frame`` has the array's channels, not yet corrected."""
-        reduced, powers = self._reduced(frame)
+    def process(
+        self,
+        frame: Block,
+        *,
+        context: FrameContext,
+        sources: int | None,
+        powers: list[float] | None = None,
+    ) -> Report:
+        """``frame`` has the array's channels, not yet corrected. Their ``powers`` may be known."""
+        reduced, powers = self._reduced(frame, powers)
         estimate = None if frame.bearings else unusable(sum(powers), self._space)
         estimate = estimate or self._squelched(powers)
         dead: tuple[int, ...] = ()
@@ -94,11 +101,10 @@ class Signal:
         )
         return self._last
 
-    def _reduced(self, frame: Block) -> tuple[Block, list[float]]:
+    def _reduced(self, frame: Block, powers: list[float] | None) -> tuple[Block, list[float]]:
         """The form of the frame on which all that follows is cheapest, and its channels' powers."""
-        short = frame.data.size <= _SHORT_FRAME and not (frame.real or frame.is_covariance)
-        if short and self._estimates_once:
-            return frame, short_powers(frame.data)
+        if self._estimates_once and is_short(frame):
+            return frame, powers or short_powers(frame.data)
         with np.errstate(all="ignore"):
             if frame.real:
                 return frame, frame.data.var(axis=1, dtype=float).tolist()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import OrderedDict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from ..errors import InputError, notice
@@ -12,8 +12,9 @@ from ..frames.conditioning import select
 from ..frames.offsets import OffsetWatch, without_offsets
 from ..inference.result import NO_SOURCE, Estimate
 from .estimators import Estimators
-from .health import ArrayErrorWatch, DeadChannelWatch, clipped_channels
+from .health import ArrayErrorWatch, DeadChannelWatch
 from .pose import UNKNOWN_POSE, Pose
+from .preview import Preview
 from .report import Band, FrameContext, Report
 from .settings import Settings
 from .signal import SQUELCHED, Signal
@@ -68,6 +69,7 @@ class Station:
         self._estimators = Estimators(settings)
         self._signals: OrderedDict[int | None, Signal] = OrderedDict()
         self._frames = 0
+        self._preview = Preview()
         self._told: set[tuple[str, int]] = set()
         self._array_error: ArrayErrorWatch | None = ArrayErrorWatch()  # None once it has been told
         self._dead_channels = DeadChannelWatch()
@@ -90,17 +92,24 @@ class Station:
         estimator = self._estimators.latest
         return {name: getattr(estimator, name, None) for name in ("model", "method")}
 
+    def preview(self, frames: Sequence[Block]) -> None:
+        """Shows it the frames that come next. That is optional, and only saves time."""
+        if self._settings.read_options.channels is None:  # selecting makes new blocks
+            self._preview = Preview(frames)
+
     def process(self, frame: Block, sources: int | None, pose: Pose = UNKNOWN_POSE) -> list[Report]:
         """A report for each signal in the frame."""
-        frame = select(frame, self._settings)
-        clipped = clipped_channels(frame)
+        frame, preview = select(frame, self._settings), self._preview
+        clipped = preview.clipped_channels(frame)
         if self._offsets and self._offsets.add(frame):
             self._tell_offsets()
         if not self._scanner:  # which removes them from its few bins
             frame = without_offsets(frame, self._settings.remove_dc)
         context = FrameContext(self._frames, clipped, self._settings.station, pose)
         reports = [
-            self._signal(signal_id).process(part, context=context, sources=sources)
+            self._signal(signal_id).process(
+                part, context=context, sources=sources, powers=preview.powers(part)
+            )
             for signal_id, part in self._split(frame).items()
         ]
         if self._swaps and self._swaps.left and (self._summary or reports[0].estimate.sources > 1):

@@ -3,13 +3,14 @@
 import json
 import os
 import select
+import signal
 import subprocess
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support import ULA4, here, running, scene, wire_frames
+from support import ULA4, here, parse, running, scene, wire_frames
 
 from edge_doa.errors import InputError
 from edge_doa.formats.block import Block, Counters
@@ -27,6 +28,20 @@ def test_each_frame_of_a_named_pipe_is_answered_before_the_next_is_sent():
             pipe.write(frame)
             assert select.select([loop.stdout], [], [], 30)[0]
             assert json.loads(loop.stdout.readline())["frame"] == number
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_every_frame_that_was_estimated_before_sigterm_has_its_line():
+    frames = 4000  # more lines than a pipe holds, so the loop cannot end before the signal
+    Path("a.wire").write_bytes(b"".join(wire_frames([scene(ULA4, snapshots=16)[0]] * frames)))
+    words = "run", "a.wire", "--array", ULA4, "--format", "jsonl"
+    with running(*words) as loop:
+        assert select.select([loop.stdout], [], [], 30)[0]
+        loop.send_signal(signal.SIGTERM)
+        printed, said = loop.communicate(timeout=30)
+    estimated = int(said.splitlines()[-1].split()[0])
+    assert 0 < estimated < frames
+    assert [line["frame"] for line in parse(printed)] == list(range(estimated))
 
 
 def test_damage_beyond_the_frames_asked_for_is_not_counted():
