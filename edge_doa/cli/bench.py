@@ -45,7 +45,7 @@ from .options import Number, choice, option
 @option("--precision", multiple=True, type=choice(PRECISIONS), default=PRECISIONS)
 @option("--backend", multiple=True, type=choice(BACKENDS), help="[default: all installed]")
 @options.provider
-@option("--method", multiple=True, type=choice(METHODS), help="[default: the model's own]")
+@option("--method", multiple=True, type=choice(METHODS), default=METHODS[:2], show_default=True)
 @options.refine
 @option(
     "--frames", type=click.IntRange(1, 20_000), default=500, show_default=True, help="To score."

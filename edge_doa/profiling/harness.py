@@ -31,7 +31,7 @@ NUMPY_AND_CORE = "numpy+c"
 class Plan:
     precisions: Sequence[str]
     backends: Sequence[str]
-    methods: Sequence[str] = ()  # or else the model's own
+    methods: Sequence[str]
     providers: Sequence[str] = ()
     refine: bool | None = None
     seconds: float = 1.0
@@ -45,7 +45,7 @@ def profile(model: Model | None, workload: Workload, plan: Plan) -> Iterator[Row
         np.save(folder / "angles.npy", workload.angles_deg)
         if model:
             pairs = list(_pairs(model, workload, plan))
-            for method in plan.methods if plan.methods and model.manifest.surrogate else [None]:
+            for method in plan.methods if model.manifest.surrogate else [None]:
                 shared = {
                     "model": str(model.path.resolve()),
                     "method": method,

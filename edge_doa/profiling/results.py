@@ -53,6 +53,11 @@ class Case:
         return {name: [row for row in self.learned if row["method"] == name] for name in methods}
 
     @property
+    def own_solver(self) -> str:
+        """The model's own if it was measured, or else the first that was."""
+        return min(self.learned, key=lambda row: "--method" in row.get("flags", []))["method"]
+
+    @property
     def title(self) -> str:
         array = self.classical["array"]
         return f"Model {self.learned[0]['model']} on {array}" if self.learned else array

@@ -38,10 +38,7 @@ def _sections(document: Mapping[str, Any], details: bool) -> Iterator[str]:
         yield paragraph(warning)
     cases, margin = results.cases(document["results"]), margin_of(document)
     if any(case.learned for case in cases):
-        for case in cases:
-            for method, rows in case.by_solver.items():
-                table = render_records(results.side_by_side(rows, recommended(case, margin)))
-                yield f"{paragraph(f'{case.title}, {method}: median microseconds')}\n{table}"
+        yield from (_lead(case, margin) for case in cases if case.learned)
         yield f"{_key(results.LEAD_KEY)}\n{paragraph(division_of_work(document))}"
     if details:
         yield from _details(cases)
@@ -49,6 +46,25 @@ def _sections(document: Mapping[str, Any], details: bool) -> Iterator[str]:
         yield "\n".join(nodes)
     more = "\n--details adds slow frames, memory, errors, start-up and each stage's time."
     yield _machine(document) + ("" if details else more)
+
+
+def _lead(case: results.Case, margin: float) -> str:
+    """The solver changes no network's time, so one gets the table and each other one a line."""
+    others = case.by_solver
+    rows = others.pop(case.own_solver)
+    lines = [
+        paragraph(f"{case.title}, {case.own_solver}: median microseconds"),
+        render_records(results.side_by_side(rows, recommended(case, margin))),
+    ]
+    for method, own in others.items():
+        best = min(own, key=results.frame_us)
+        time_us, name = results.microseconds(results.frame_us(best)), results.runner(best)
+        lines.append(
+            paragraph(
+                f"With {method}, a frame takes {time_us} at best: {best['precision']} in {name}."
+            )
+        )
+    return "\n".join(lines)
 
 
 def _details(cases: list[results.Case]) -> Iterator[str]:

@@ -48,8 +48,7 @@ def _flags(row: Row) -> list[str]:
 def _rivals(case: Case) -> list[Row]:
     """The rows of one solver, the model's own if it was measured. Solvers differ in more than
     speed, so their choice is left to the user."""
-    method = min(case.learned, key=lambda row: "--method" in _flags(row))["method"]
-    return case.by_solver[method]
+    return case.by_solver[case.own_solver]
 
 
 def _beats(row: Row, other: Row, margin: float) -> bool:

@@ -13,7 +13,7 @@ QUICK = "--seconds", 0.02, "--frames", 40
 
 def test_every_configuration_is_measured_reported_compared_and_held_to_budgets():
     outputs = "--details", "--json", "r.json", "--html", "r.html"
-    done = succeed("bench", *QUICK, *outputs)
+    done = succeed("bench", *QUICK, "--method", "esprit", *outputs)
     assert done.stdout.startswith("Model ula8 on ula:8:0.5wl: use the ")
     assert max(map(len, done.stdout.splitlines())) <= 80
     document = json.loads(Path("r.json").read_text())
@@ -23,7 +23,6 @@ def test_every_configuration_is_measured_reported_compared_and_held_to_budgets()
         for precision in ("int8", "float")
         for backend in ("tflite", "onnx", "numpy")
     } | {("int8", "c"), ("float", "numpy+c")}
-    assert {row["method"] for row in rows} == {"esprit"}
     assert classical["model"] == "none"
     assert "--backend numpy is numpy throughout" in " ".join(done.stdout.split())
     flags = {(row["precision"], row["backend"]): " ".join(row["flags"]) for row in rows}
@@ -88,6 +87,12 @@ def test_users_frames_and_the_provider_that_really_ran():
     assert row["error"]["median_deg"] < 0.2
     assert "no absent provider" in done.stderr
     assert f"{row['nodes']['CPU']} nodes ran on CPU" in done.stdout
+
+
+def test_both_solvers_are_measured_unless_one_is_named():
+    succeed("bench", *QUICK, "--backend", "c", "--precision", "int8", "--json", "r.json")
+    *rows, _ = json.loads(Path("r.json").read_text())["results"]
+    assert [row["method"] for row in rows] == ["esprit", "root-music"]
 
 
 def test_a_back_end_that_refuses_the_model_gets_no_row():

@@ -111,6 +111,17 @@ def test_the_first_table_has_one_line_for_each_back_end_and_the_rest_waits_for_d
     assert "frames/s" not in printed
 
 
+def test_another_solver_gets_one_line_under_the_table_of_the_models_own():
+    others = [
+        row(name, median, "--method", "music") | {"method": "music"}
+        for name, median in (("c", 300), ("onnx", 250))
+    ]
+    printed = text.summary(document(*others, row("c", 20)), details=False)
+    title, _, _, last = printed.split("\n\n")[1].splitlines()
+    assert title.endswith("esprit: median microseconds")
+    assert last == "With music, a frame takes 250 at best: int8 in onnx."
+
+
 def test_any_number_of_stages_under_any_names_is_shown():
     many = row("c", 20)
     many["stages_us"] |= {f"stage{number}": {"median": number} for number in range(12)}
