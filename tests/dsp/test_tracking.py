@@ -99,3 +99,14 @@ def test_a_track_keeps_its_measurements_when_an_approaching_source_ends():
             assert [track.coasting for track in tracks] == [False, frame >= 40]
     assert tracks[0].id == 1
     assert tracks[0].angle_deg == pytest.approx(0, abs=0.1)
+
+
+def test_both_tracks_coast_through_a_merged_angle_that_is_sharper_than_they_are():
+    tracker = Tracker(LINE)
+    for frame in range(-60, 20):
+        merged = abs(frame) <= 3
+        apart = [Measurement(0.1 * frame, 0.3), Measurement(-0.1 * frame, 0.3)]
+        tracks = tracker.update([Measurement(0.15, 0.02)] if merged else apart)
+        if frame > -50:
+            assert [track.coasting for track in tracks] == [merged, merged]
+    assert [track.angle_deg for track in tracks] == pytest.approx([1.9, -1.9], abs=0.1)

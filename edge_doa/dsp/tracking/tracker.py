@@ -189,20 +189,23 @@ def _merged_measurement(one: _Filter, other: _Filter, free: dict[int, Measuremen
     They move fast enough to pass each other in time. A single measurement lies within a gate of
     the arc between them, and it is not clearly nearer to either one.
     """
-    apart = one.apart(other)
-    if apart > one.relative_rate(other) * _MOST_UNRESOLVED_FRAMES / 2:
+    apart, rate = one.apart(other), one.relative_rate(other)
+    if apart > rate * _MOST_UNRESOLVED_FRAMES / 2:
         return None
+    # Two strong sources merge into a very sharp angle, but coasting tracks know their places only
+    # to about one frame's relative motion.
+    stds = {index: max(seen.std_deg, rate) for index, seen in free.items()}
     near = [
         index
         for index, seen in free.items()
-        if one.away(seen) + other.away(seen) < apart + 2 * _GATE_SIGMAS * seen.std_deg
+        if one.away(seen) + other.away(seen) < apart + 2 * _GATE_SIGMAS * stds[index]
     ]
     if len(near) != 1:
         return None
-    seen = free[near[0]]
+    seen, std = free[near[0]], stds[near[0]]
     off_middle = abs(one.away(seen) - other.away(seen)) / 2
-    central = off_middle < max(apart / 4, _GATE_SIGMAS * seen.std_deg)
-    return near[0] if central and apart < _RESOLUTION_SIGMAS * seen.std_deg else None
+    central = off_middle < max(apart / 4, _GATE_SIGMAS * std)
+    return near[0] if central and apart < _RESOLUTION_SIGMAS * std else None
 
 
 def _coast_unresolved(filters: list[_Filter], free: dict[int, Measurement]) -> list[_Filter]:
