@@ -1,4 +1,4 @@
-"""Adds the C sources to the package, and compiles the core where there is a compiler."""
+"""Adds the C sources to the package, and compiles the core unless EDGE_DOA_NO_CORE is set."""
 
 import os
 import shutil
@@ -10,31 +10,40 @@ from setuptools import Distribution, setup
 from setuptools.command.bdist_wheel import bdist_wheel
 from setuptools.command.build_py import build_py
 
+WITH_CORE = not os.environ.get("EDGE_DOA_NO_CORE")
+
 
 class BuildWithCore(build_py):
     def run(self) -> None:
-        super().run()
         root = Path.cwd() if self.editable_mode else Path(self.build_lib).resolve()
+        native = root / "edge_doa" / "native"
+        if not self.editable_mode and root != Path.cwd().resolve():
+            shutil.rmtree(native, ignore_errors=True)  # an earlier build's core and sources
+        super().run()
         if not self.editable_mode:
-            copy = root / "edge_doa" / "native" / "firmware_bridge"
-            shutil.rmtree(copy, ignore_errors=True)
             for part in ("core", "src"):
-                shutil.copytree(Path("firmware_bridge", part), copy / part)
-        if _compiler():
-            # A failure is reported, and leaves an install that runs on numpy.
-            command = [sys.executable, "-B", "-m", "edge_doa.native.build"]
-            subprocess.run(command, cwd=root, check=False)
+                shutil.copytree(Path("firmware_bridge", part), native / "firmware_bridge" / part)
+        if WITH_CORE:
+            _build_core(root)
 
 
-def _compiler() -> bool:
-    return os.name == "posix" and bool(shutil.which((os.environ.get("CC") or "cc").split()[0]))
+def _build_core(root: Path) -> None:
+    """A failure is reported, and leaves an install that runs on numpy.
+
+    That is why ziglang is no build requirement: pip gives up the install if it cannot get one.
+    The two variables are how pip hides itself, and an installed ziglang, from a build.
+    """
+    hiding = ("PYTHONPATH", "PYTHONNOUSERSITE")
+    environment = {name: value for name, value in os.environ.items() if name not in hiding}
+    command = [sys.executable, "-B", "-m", "edge_doa.native.build", "--download"]
+    subprocess.run(command, cwd=root, env={**environment, "PYTHONPATH": str(root)}, check=False)
 
 
 class ForThisMachine(Distribution):
-    """A wheel that holds the core is for one kind of machine."""
+    """A wheel that may hold the core is for one kind of machine."""
 
     def has_ext_modules(self) -> bool:
-        return _compiler()
+        return WITH_CORE
 
 
 class ForAnyPython(bdist_wheel):

@@ -21,6 +21,7 @@ from edge_doa.arrays import parse_array
 from edge_doa.dsp.metrics import rmspe_deg
 from edge_doa.formats import wire
 from edge_doa.formats.block import Block
+from edge_doa.native import zig
 from edge_doa.simulation.frames import simulate
 from edge_doa.simulation.scenario import Scenario, field_scenario
 
@@ -170,6 +171,10 @@ def tool(name):
     return shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin") or unavailable(
         f"{name} is not installed"
     )
+
+
+def ziglang():
+    return zig.installed() or unavailable("ziglang is not installed")
 
 
 @contextmanager

@@ -1,10 +1,11 @@
-"""Packs the running package as a wheel, so that the device gets exactly this version."""
+"""Writes wheels. A kit's is the running package, so that the device gets exactly this version."""
 
 from __future__ import annotations
 
 import base64
 import hashlib
 import zipfile
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from .. import __version__
@@ -13,28 +14,45 @@ from ..native.sources import LIBRARY, bridge_folder
 from ..storage.files import atomic
 
 _PACKAGE = Path(__file__).parents[1]
+_INFO = f"edge_doa-{__version__}.dist-info"
 
 
 def write_wheel(folder: Path) -> None:
     """It requires nothing, as the kit's pins bring that. It lists the extras, for ``doctor``."""
-    info = f"edge_doa-{__version__}.dist-info"
     files = _files(_PACKAGE, "edge_doa")
     for part in ("core", "src"):
         files |= _files(bridge_folder() / part, f"edge_doa/native/firmware_bridge/{part}")
     notes = {
         "METADATA": _metadata(),
-        "WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
         "entry_points.txt": "[console_scripts]\nedge-doa = edge_doa.cli:main\n",
     }
-    files |= {f"{info}/{name}": text.encode() for name, text in notes.items()}
-    record = [
-        f"{name},sha256={_digest(content)},{len(content)}\n" for name, content in files.items()
+    write_files(folder, files | {f"{_INFO}/{name}": text.encode() for name, text in notes.items()})
+
+
+def read_wheel(path: Path) -> dict[str, bytes]:
+    """Its files, but for the two that ``write_files`` makes anew."""
+    with zipfile.ZipFile(path) as archive:
+        own = f"{_INFO}/WHEEL", f"{_INFO}/RECORD"
+        return {name: archive.read(name) for name in archive.namelist() if name not in own}
+
+
+def write_files(folder: Path, content: Mapping[str, bytes], tags: Sequence[str] = ()) -> Path:
+    """As a wheel for these platform tags, or without any for every platform."""
+    platforms = sorted(tags) or ["any"]
+    lines = [
+        "Wheel-Version: 1.0",
+        f"Generator: edge-doa ({__version__})",
+        f"Root-Is-Purelib: {'false' if tags else 'true'}",
+        *(f"Tag: py3-none-{platform}" for platform in platforms),
     ]
-    files[f"{info}/RECORD"] = "".join([*record, f"{info}/RECORD,,\n"]).encode()
-    path = folder / f"edge_doa-{__version__}-py3-none-any.whl"
+    files = {**content, f"{_INFO}/WHEEL": "".join(f"{line}\n" for line in lines).encode()}
+    record = [f"{name},sha256={_digest(data)},{len(data)}\n" for name, data in files.items()]
+    files[f"{_INFO}/RECORD"] = "".join([*record, f"{_INFO}/RECORD,,\n"]).encode()
+    path = folder / f"edge_doa-{__version__}-py3-none-{'.'.join(platforms)}.whl"
     with atomic(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
+        for name, data in files.items():
+            archive.writestr(name, data)
+    return path
 
 
 def _metadata() -> str:
@@ -49,11 +67,11 @@ def _metadata() -> str:
 
 
 def _files(folder: Path, place: str) -> dict[str, bytes]:
-    """Nothing that was compiled here: the device builds its own core."""
+    """Nothing that was compiled for this machine: the device gets a core of its own."""
     return {
         f"{place}/{path.relative_to(folder).as_posix()}": path.read_bytes()
         for path in sorted(folder.rglob("*"))
-        if path.is_file() and "__pycache__" not in path.parts and path.name != LIBRARY.name
+        if path.is_file() and "__pycache__" not in path.parts and path.stem != LIBRARY.stem
     }
 
 

@@ -2,11 +2,19 @@
 
 from __future__ import annotations
 
+import sys
 import zlib
 from pathlib import Path
 
 _HERE = Path(__file__).parent
-LIBRARY = _HERE / "_core.so"
+
+
+def library_name(system: str) -> str:
+    """macOS loads a library of any name, and Python's own end in ``.so`` there too."""
+    return "_core.dll" if system == "windows" else "_core.so"
+
+
+LIBRARY = _HERE / library_name("windows" if sys.platform == "win32" else sys.platform)
 
 
 def bridge_folder() -> Path:
@@ -16,10 +24,19 @@ def bridge_folder() -> Path:
 
 
 def sources() -> list[Path]:
-    return [*sorted((bridge_folder() / "core").glob("*.c")), *sorted(_HERE.glob("*.c"))]
+    return _files("*.c")
 
 
 def stamp() -> int:
-    """Of every source and header. A library holds that of its own, so a stale one is noticed."""
-    files = [*sources(), *sorted((bridge_folder() / "core").glob("*.h"))]
-    return zlib.crc32(b"".join(file.read_bytes() for file in files))
+    """Of every source and header. A library holds that of its own, so a stale one is noticed.
+
+    It is the same on every system, also where a checkout has turned the line ends into CRLF.
+    """
+    text = b"".join(file.read_bytes() for file in [*sources(), *_files("*.h")])
+    return zlib.crc32(text.replace(b"\r\n", b"\n"))
+
+
+def _files(pattern: str) -> list[Path]:
+    """Sorted as text, since Windows sorts paths without regard to case."""
+    folders = bridge_folder() / "core", _HERE
+    return [file for folder in folders for file in sorted(folder.glob(pattern), key=str)]

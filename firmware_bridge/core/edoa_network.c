@@ -84,28 +84,42 @@ static kernel choose(void) {
 }
 
 #elif !defined(EDOA_PLAIN) && defined(__ARMEL__) + defined(__AARCH64EL__) &&                       \
-    (defined(__ARM_NEON) || (defined(__linux__) && defined(__ARM_PCS_VFP) && __GNUC__ >= 8))
+    (defined(__ARM_NEON) ||                                                                        \
+     (defined(__linux__) && defined(__ARM_PCS_VFP) && (__GNUC__ >= 8 || defined(EDOA_ZIG))))
 #ifdef __ARM_NEON
 #define HAS_NEON true
 #else /* a 32-bit Linux, whose first Raspberry Pis lack it */
 #include <sys/auxv.h>
 #define HAS_NEON (getauxval(AT_HWCAP) & HWCAP_ARM_NEON)
+#ifdef __clang__ /* Zig turns off each feature that NEON builds on by name */
+#define WITH_NEON __attribute__((target("neon,vfp3,vfp3d16,vfp3d16sp,vfp3sp,d32"), flatten))
+#else
 #pragma GCC push_options
 #pragma GCC target("arch=armv7-a,fpu=neon")
 #define NEON_BY_PRAGMA
 #endif
+#endif
+#ifndef WITH_NEON
+#define WITH_NEON
+#endif
 #include <arm_neon.h>
 
 /* 255 * 128 fits 16 bits, so only the sums are widened. */
-static void neon(const int8_t *weights, const uint8_t *inputs, int groups, int32_t *sums) {
+WITH_NEON static void neon(const int8_t *weights, const uint8_t *inputs, int groups,
+                           int32_t *sums) {
     int32x4_t pairs[BLOCK / 2];
     for (int part = 0; part < BLOCK / 2; part++) pairs[part] = vdupq_n_s32(0);
     for (int group = 0; group < groups; group++, weights += TILE) {
         const uint8x8_t twice = vreinterpret_u8_s32(vdup_n_s32(group_at(inputs, group)));
         const int16x8_t x = vreinterpretq_s16_u16(vmovl_u8(twice));
-        for (int part = 0; part < BLOCK / 2; part++) {
-            const int16x8_t w = vmovl_s8(vld1_s8(weights + 2 * GROUP * part));
-            pairs[part] = vpadalq_s16(pairs[part], vmulq_s16(w, x));
+#ifdef __clang__ /* which otherwise keeps the sums in memory on ARMv6 */
+#pragma unroll
+#endif
+        for (int part = 0; part < BLOCK / 2; part += 2) {
+            const int8x16_t w = vld1q_s8(weights + 2 * GROUP * part);
+            const int16x8_t low = vmovl_s8(vget_low_s8(w)), high = vmovl_s8(vget_high_s8(w));
+            pairs[part] = vpadalq_s16(pairs[part], vmulq_s16(low, x));
+            pairs[part + 1] = vpadalq_s16(pairs[part + 1], vmulq_s16(high, x));
         }
     }
     for (int part = 0; part < BLOCK / 2; part++) {

@@ -22,9 +22,11 @@
 #define PI R(3.14159265358979323846)
 #define NEVER (-(real)INFINITY)
 
-/* The loader picks the AVX copy of such a function where the processor has it. */
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) &&       \
-    !defined(EDOA_PLAIN)
+/* The AVX copy of such a function runs where the processor has it. GCC needs glibc's loader for
+ * that. Older Clangs cannot call one from another file, so only Zig's is trusted. */
+#if defined(__x86_64__) && !defined(EDOA_PLAIN) &&                                                 \
+    ((defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)) ||                           \
+     (defined(EDOA_ZIG) && (defined(__GLIBC__) || defined(_WIN32))))
 #define VECTORISED __attribute__((target_clones("fma", "default")))
 #else
 #define VECTORISED

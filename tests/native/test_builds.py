@@ -1,19 +1,22 @@
 """The core as other processors run it, and under sanitizers."""
 
 import platform
+import shutil
 import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ULA8, field_frames, tool
+from support import ULA8, field_frames, tool, ziglang
 
 from edge_doa import Estimator
 from edge_doa.dsp.features.covariance import covariance
 from edge_doa.inference.model import Model
 from edge_doa.inference.narrowband.description import model_fields
-from edge_doa.native.build import FLAGS
-from edge_doa.native.sources import bridge_folder
+from edge_doa.native import library
+from edge_doa.native.build import FLAGS, cross_build
+from edge_doa.native.platforms import PLATFORMS
+from edge_doa.native.sources import LIBRARY, bridge_folder
 from edge_doa.network.tiles import tiled
 from edge_doa.simulation.scene import complex_normal
 
@@ -101,6 +104,64 @@ def test_one_x86_build_agrees_with_numpy_on_older_processors(reference):
     build("gcc", *FLAGS, "-O2", "-static")
     check_agreement(["qemu-x86_64", "-cpu", "Nehalem", "./run"], "plain", reference)
     check_agreement(["qemu-x86_64", "-cpu", "max", "./run"], "avx2", reference)
+
+
+def link(compiler, core, *flags, output="run"):
+    """The driver alone, which then calls the shared library ``core``."""
+    files = Path(__file__).with_name("driver.c"), core
+    include = f"-I{bridge_folder() / 'core'}"
+    subprocess.run([*compiler, include, *files, *flags, "-o", output], check=True)
+
+
+def check_against_host(command, kernel, reference):
+    """The code is the same, so only rounding may differ."""
+    link([tool("cc")], LIBRARY, output="host")
+    for name, (frames, _) in reference.items():
+        used, results = run(command, name, frames)
+        assert used == kernel
+        agree = [
+            own.shape == other.shape and np.allclose(own, other, rtol=1e-3, atol=1e-3)
+            for own, other in zip(results, run(["./host"], name, frames)[1], strict=True)
+        ]
+        assert np.mean(agree) >= 0.99
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="it emulates the other processors")
+@pytest.mark.parametrize(
+    ("name", "system", "kernels"),
+    [
+        ("linux-aarch64", "aarch64-linux-gnu", {"cortex-a53": "neon"}),
+        (
+            "linux-armhf",
+            "arm-linux-gnueabihf",
+            {"cortex-a7": "neon", "cortex-a7,neon=off": "plain"},
+        ),
+        ("linux-x86_64", "x86_64-linux-gnu", {"max": "avx2", "qemu64": "plain"}),
+    ],
+)
+def test_a_cross_built_library_gives_the_hosts_answers(name, system, kernels, reference):
+    cross_build(ziglang(), {PLATFORMS[name]: Path("core.so")})
+    link([tool(f"{system}-gcc")], "./core.so")
+    emulator = [tool(f"qemu-{system.partition('-')[0]}"), "-L", f"/usr/{system}"]
+    for cpu, kernel in kernels.items():
+        check_against_host([*emulator, "-cpu", cpu, "./run"], kernel, reference)
+
+
+@pytest.mark.skipif(not shutil.which("wine"), reason="Wine is not installed")
+def test_the_windows_library_gives_the_hosts_answers(reference, monkeypatch, tmp_path):
+    """CI leaves it out, as Zig first takes over a minute to compile MinGW's run-time library."""
+    windows = PLATFORMS["windows-x86_64"]
+    cross_build(ziglang(), {windows: Path("_core.dll")})
+    Path("binary.c").write_text(
+        "#include <fcntl.h>\n#include <io.h>\n"
+        "__attribute__((constructor)) static void binary(void) { _setmode(0, _O_BINARY); }\n"
+    )
+    link(ziglang().compiler(windows), "_core.dll", "-O3", "binary.c", output="run.exe")
+    monkeypatch.setenv("WINEPREFIX", str(tmp_path / "wine"))
+    monkeypatch.setenv("WINEDEBUG", "-all")
+    monkeypatch.setenv("WINEDLLOVERRIDES", "mscoree,mshtml=")  # or it offers to download them
+    subprocess.run(["wineboot", "--init"], check=True, capture_output=True)
+    check_against_host(["wine", "run.exe"], library.kernel_name(), reference)
 
 
 def awkward_frames(elements, count):
