@@ -9,6 +9,7 @@ import click
 from click.core import ParameterSource
 
 from ..deploy.kit import write_kit
+from ..deploy.requirements import PYTHONS
 from ..errors import notice
 from ..frames.bearings import with_absent_device
 from ..loop.settings import Frequencies, Settings
@@ -30,7 +31,7 @@ from .options import option
 @option("--wheels", is_flag=True, help="Gather aarch64 wheels, for an install without a network.")
 @option(
     "--python",
-    type=options.choice(("3.10", "3.11", "3.12", "3.13")),
+    type=options.choice(PYTHONS),
     default="3.11",
     show_default=True,
     help="The device's, for --wheels.",

@@ -5,6 +5,7 @@ set -eu
 kit=$(cd "$(dirname "$0")" && pwd)
 python=${PYTHON:-python3}
 backend=@BACKEND@
+uses_core=@USES_CORE@
 
 say() { echo "install.sh: $1" >&2; }
 fail() { say "$1"; exit 1; }
@@ -23,8 +24,8 @@ case "${1:-}" in
     "") home=@PREFIX@; [ "$(id -u)" = 0 ] || fail "the service needs root; run it with sudo, or add --here" ;;
     *) fail "unknown argument $1; give --here or nothing" ;;
 esac
-"$python" -c 'import sys; sys.exit(not (3, 10) <= sys.version_info < (3, 14))' ||
-    fail "$python is not Python 3.10 to 3.13; set PYTHON to one that is"
+"$python" -c 'import sys; sys.exit(not (3, @OLDEST@) <= sys.version_info[:2] <= (3, @NEWEST@))' ||
+    fail "$python is not Python 3.@OLDEST@ to 3.@NEWEST@; set PYTHON to one that is"
 case $backend in
     tflite) serves 34 || fail "$(lacks LiteRT 34); make the kit without --backend" ;;
     onnx) serves 27 || fail "$(lacks onnxruntime 27); make the kit without --backend" ;;
@@ -55,11 +56,21 @@ inside -c 'import numpy' 2>/dev/null ||
 
 # A core from an earlier install may be of other sources.
 rm -f "$home"/venv/lib/python*/site-packages/edge_doa/native/_core.so
-if failure=$(inside -m edge_doa.native.build 2>&1); then
+get_core() {
+    if [ -n "${EDGE_DOA_NO_CORE:-}" ]; then
+        echo "the C core was not built: EDGE_DOA_NO_CORE is set; unset it"
+        return 1
+    elif [ "$uses_core" = no ]; then
+        inside -m edge_doa.native.build
+    else
+        inside -m edge_doa.deploy.cores "$kit/cores" || inside -m edge_doa.native.build --download
+    fi
+}
+if failure=$(get_core 2>&1); then
     [ "$backend" != best ] || backend=c
 elif [ "$backend" = c ]; then
     fail "$failure, or make the kit without --backend"
-elif [ "$backend" = best ]; then
+elif [ "$uses_core" = yes ]; then
     say "$failure. Going on without it, which is slower"
 fi
 case $backend in

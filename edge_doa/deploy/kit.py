@@ -28,8 +28,9 @@ from ..sources.entry import LiveSource
 from ..sources.registry import check_source, is_live, live_source
 from ..storage.destination import Destination, scratch_folder
 from ..storage.files import read_text, write_file
+from .cores import write_cores
 from .probe import OWN_RUNTIME
-from .requirements import gather_wheels, requirements
+from .requirements import PYTHONS, gather_wheels, requirements
 from .wheel import write_wheel
 
 _LIST = "edge-doa-kit.json"
@@ -97,6 +98,7 @@ def write_kit(
     if "mqtt" in options:
         extras.append("mqtt")
     pins = requirements(extras)
+    uses_core = "array" in options and settings.backend != "numpy"
     with scratch_folder(path if path.is_dir() else path.resolve().parent) as kit:
         if model:
             table["model"] = "model"
@@ -126,6 +128,9 @@ def write_kit(
             "PREFIX": prefix,
             "VERSION": __version__,
             "BACKEND": backend,
+            "USES_CORE": "yes" if uses_core else "no",
+            "OLDEST": PYTHONS[0].removeprefix("3."),
+            "NEWEST": PYTHONS[-1].removeprefix("3."),
             "OWN_RUNTIME": OWN_RUNTIME,
             "FILES": " ".join(installed),
         }
@@ -134,6 +139,8 @@ def write_kit(
         write_file(kit / "install.sh", script)
         (kit / "install.sh").chmod(0o755)
         write_wheel(kit / "wheels")
+        if uses_core:
+            write_cores(kit / "cores")
         if wheels_for:
             gather_wheels(sorted(kit.glob("requirements*.txt")), kit / "wheels", wheels_for)
         move_listed(kit, path / _LIST, destination)

@@ -1,4 +1,4 @@
-"""What a device installs. Each pin has aarch64 wheels for Python 3.10 to 3.13."""
+"""What a device installs. Each pin has aarch64 wheels for Python 3.10 to 3.14, or a marker."""
 
 from __future__ import annotations
 
@@ -9,7 +9,11 @@ from pathlib import Path
 
 from ..errors import EdgeDoaError
 
-_BASE = ("numpy==2.2.6", "click==8.5.1", "pyserial==3.5", "tomli==2.5.0")
+PYTHONS = ("3.10", "3.11", "3.12", "3.13", "3.14")
+# No one release of numpy or of onnxruntime has wheels for all of them.
+_UP_TO_313, _FROM_314 = '; python_version < "3.14"', '; python_version >= "3.14"'
+_NUMPY = (f"numpy==2.2.6{_UP_TO_313}", f"numpy==2.3.5{_FROM_314}")
+_BASE = (*_NUMPY, "click==8.5.1", "pyserial==3.5", "tomli==2.5.0")
 _WIRE_FORMATS = ("flatbuffers==26.12.11", "protobuf==7.37.0")
 _ONNX_NEEDS = (
     "coloredlogs==15.0.1",
@@ -21,7 +25,7 @@ _ONNX_NEEDS = (
 )
 _EXTRAS: dict[str, tuple[str, ...]] = {
     "numpy": (),  # the back end that the base install has
-    "c": (),  # the installer compiles it
+    "c": (),  # the kit carries it, or the installer compiles it
     "tflite": (
         "ai-edge-litert==2.4.1",
         "backports.strenum==1.2.8",
@@ -30,7 +34,7 @@ _EXTRAS: dict[str, tuple[str, ...]] = {
         "typing-extensions==4.16.0",
         *_WIRE_FORMATS,
     ),
-    "onnx": ("onnxruntime==1.23.2", *_ONNX_NEEDS),
+    "onnx": (f"onnxruntime==1.23.2{_UP_TO_313}", f"onnxruntime==1.24.4{_FROM_314}", *_ONNX_NEEDS),
     "own-onnx": _ONNX_NEEDS,  # the pinned onnxruntime has no accelerators, so the user brings one
     "audio": (
         "sounddevice==0.5.6",
@@ -55,6 +59,13 @@ def requirements(extras: Iterable[str]) -> str:
     return "".join(f"{pin}\n" for pin in dict.fromkeys(pins))
 
 
+def pins_for(python: str, requirements: str) -> list[str]:
+    """Those that this Python installs. pip would hold the markers against the running one."""
+    own = _FROM_314 if PYTHONS.index(python) >= PYTHONS.index("3.14") else _UP_TO_313
+    pins = (line.removesuffix(own) for line in requirements.splitlines())
+    return [pin for pin in pins if ";" not in pin]
+
+
 def gather_wheels(requirement_files: Iterable[Path], folder: Path, python: str) -> None:
     """Download the aarch64 wheels through pip, as it is set up on this machine."""
     command = [
@@ -67,7 +78,7 @@ def gather_wheels(requirement_files: Iterable[Path], folder: Path, python: str) 
         f"--python-version={python}",
         *(f"--platform={name}_aarch64" for name in _PLATFORMS),
         f"--dest={folder}",
-        *(f"--requirement={file}" for file in requirement_files),
+        *(pin for file in requirement_files for pin in pins_for(python, file.read_text())),
     ]
     done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode:

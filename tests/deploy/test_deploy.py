@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 from support import ROOT, ULA4, angles, device, parse, refuse, running, scene, succeed, tool
 
+from edge_doa.deploy.requirements import pins_for
 from edge_doa.inference.model import shipped_names
+from edge_doa.native.platforms import this_platform
 from edge_doa.storage.files import read_toml
 
 
@@ -18,6 +20,13 @@ def shell(*words, **options):
     done = subprocess.run(list(map(str, words)), capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def check_pins(file):
+    installed = shell("moved/venv/bin/python", "-m", "pip", "freeze").lower().replace("_", "-")
+    pins = set(pins_for(f"3.{sys.version_info.minor}", Path(file).read_text()))
+    assert {line for line in installed.splitlines() if not line.startswith("edge-doa")} == pins
+    assert "torch" not in installed
 
 
 def test_a_kit_installs_into_a_clean_environment_and_its_unit_runs(tmp_path):
@@ -28,8 +37,10 @@ def test_a_kit_installs_into_a_clean_environment_and_its_unit_runs(tmp_path):
         succeed("deploy", source, "--array", ULA4, *options, "-o", "kit")
         Path("kit").rename("moved")
         Path("c.json").unlink()
-        env = {**os.environ, "PYTHON": sys.executable, "CC": tool("cc")}
+        env = {**os.environ, "PYTHON": sys.executable, "CC": "absent"}
         assert "back end: c, with the" in shell("sh", "moved/install.sh", "--here", env=env)
+        (core,) = Path("moved/venv/lib").rglob("_core.so")
+        assert core.read_bytes() == Path(f"moved/cores/{this_platform().name}.so").read_bytes()
         assert shell(tool("systemd-analyze"), "verify", "moved/edge-doa.service") == ""
         unit = dict(
             line.split("=", 1)
@@ -50,10 +61,7 @@ def test_a_kit_installs_into_a_clean_environment_and_its_unit_runs(tmp_path):
                 lines = parse("".join(service.stdout.readline() for _ in range(5)))
     assert np.abs(angles(lines) - 25).max() < 1
     assert lines[-1]["tracks"]
-    installed = shell("moved/venv/bin/python", "-m", "pip", "freeze").lower().replace("_", "-")
-    pins = set(Path("moved/requirements.txt").read_text().split())
-    assert {line for line in installed.splitlines() if not line.startswith("edge-doa")} == pins
-    assert "torch" not in installed
+    check_pins("moved/requirements.txt")
 
     findings = shell("moved/venv/bin/edge-doa", "doctor")
     assert "checkout" not in findings
@@ -61,11 +69,9 @@ def test_a_kit_installs_into_a_clean_environment_and_its_unit_runs(tmp_path):
     shell("sh", "-c", advice, cwd="/")
     assert "Successfully uninstalled" in shell("moved/venv/bin/pip", "uninstall", "-y", "paho-mqtt")
 
-    env = {**os.environ, "PYTHON": sys.executable, "CC": "absent"}
+    env = {**os.environ, "PYTHON": sys.executable, "EDGE_DOA_NO_CORE": "1"}
     assert "back end: tflite" in shell("sh", "moved/install.sh", "--here", env=env)
-    installed = shell("moved/venv/bin/python", "-m", "pip", "freeze").lower().replace("_", "-")
-    pins = set(Path("moved/requirements-tflite.txt").read_text().split())
-    assert {line for line in installed.splitlines() if not line.startswith("edge-doa")} == pins
+    check_pins("moved/requirements-tflite.txt")
 
 
 def test_users_text_reaches_the_settings_whole_and_never_the_unit():
@@ -137,7 +143,7 @@ def test_a_base_install_runs_the_demo_and_the_harness(way, tmp_path):
     )
     findings = shell(*command, "doctor")
     assert ' -m pip install "ai-edge-litert>=' in findings
-    assert ("the C core, with the" if way == "wheel" else "edge_doa.native.build") in findings
+    assert "the C core, with the" in findings  # without a compiler, by a downloaded ziglang
     for words in (
         ["export"],
         ["train", "--array", ULA4, "-o", "m"],

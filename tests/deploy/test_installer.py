@@ -7,13 +7,17 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 from support import ROOT, ULA4, ULA8, refuse_here, succeed_here
+
+from edge_doa.deploy.requirements import PYTHONS, pins_for, requirements
 
 _PYTHON = """#!/bin/sh
 echo "$*" >> calls
 case "$*" in
     "-m venv "*) mkdir -p "$3/bin"; cp "$0" "$3/bin/python" ;;
-    *native.build) [ "$COMPILER" ] || { echo "there is no compiler cc" >&2; exit 1; } ;;
+    *deploy.cores*) [ "$CARRIED" ] ;;
+    *native.build*) [ "$COMPILER" ] || { echo "there is no compiler cc" >&2; exit 1; } ;;
     *"pip freeze") grep -o "onnxruntime_gpu" calls ;;
 esac
 """
@@ -24,13 +28,14 @@ def kit(*options, array=ULA4):
     return succeed_here("deploy", "serial:/dev/ttyACM0", "--array", array, *options, "-o", "kit")
 
 
-def install(bits=64, glibc="2.36", compiler=True):
+def install(bits=64, glibc="2.36", compiler=True, carried=False):
     """How it ended, and what it asked of Python."""
     for name, script in (("bin/python3", _PYTHON), ("bin/getconf", _GETCONF)):
         Path(name).parent.mkdir(exist_ok=True)
         Path(name).write_text(script)
         Path(name).chmod(0o755)
     system = {"BITS": str(bits), "GLIBC": glibc, "COMPILER": "yes" * compiler}
+    system["CARRIED"] = "yes" * carried
     env = {"PATH": f"{Path('bin').resolve()}:{os.environ['PATH']}", **system}
     done = subprocess.run(
         ["sh", "kit/install.sh", "--here"], env=env, capture_output=True, text=True
@@ -57,6 +62,36 @@ def test_litert_is_installed_only_without_the_core_and_where_it_works(system, li
     assert ("numpy will run" in done.stderr) == (bool(system) and not litert)
     assert "litert" not in Path("kit/requirements.txt").read_text()
     assert "ai-edge-litert==" in Path("kit/requirements-tflite.txt").read_text()
+
+
+def test_the_device_compiles_only_if_no_carried_core_serves():
+    kit()
+    done, calls = install(compiler=False, carried=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "native.build" not in calls and "requirements-tflite.txt" not in calls
+    assert "native.build --download" in install()[1]
+
+
+def test_a_kit_for_numpy_carries_no_core_and_downloads_no_compiler():
+    kit("--backend", "numpy")
+    assert not Path("kit/cores").exists()
+    done, calls = install(compiler=False)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "--download" not in calls
+
+
+@pytest.mark.parametrize("python", PYTHONS)
+def test_wheels_are_gathered_for_the_pins_that_the_devices_python_installs(python):
+    text = requirements(["tflite", "onnx", "audio"])
+    pins = [
+        pin
+        for pin in map(Requirement, text.splitlines())
+        if not pin.marker or pin.marker.evaluate({"python_version": python})
+    ]
+    assert pins_for(python, text) == [f"{pin.name}{pin.specifier}" for pin in pins]
+    names = [pin.name for pin in pins]
+    assert len(set(names)) == len(names)
+    assert {"numpy", "onnxruntime"} <= set(names)
 
 
 def test_a_network_that_the_core_refuses_gets_litert():
