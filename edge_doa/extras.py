@@ -69,6 +69,12 @@ def install_hint(extra: str) -> str:
     return f"install the {names}{BEFORE_COMMAND}{command}"
 
 
+def module_command(*words: str) -> str:
+    """``python -m`` with these words, for a module that writes into this installation."""
+    sudo = ["sudo"] if os.name == "posix" and not os.access(_PACKAGE, os.W_OK) else []
+    return " ".join(map(_quoted, [*sudo, sys.executable, "-m", *words]))
+
+
 def _installer() -> list[str]:
     """That of the running environment, which on a kit is neither active nor the user's own."""
     import importlib.util

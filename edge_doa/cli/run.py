@@ -2,18 +2,35 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import click
 
+from ..errors import notice
 from ..frames.bearings import with_device_array
+from ..loop.report import Progress
 from ..loop.runner import run
 from ..loop.settings import Settings
+from ..loop.sink import Sink
+from ..native.advice import missing_core
 from ..sources.registry import live_forms
 from . import options
 from .bearings import expects_bearings, optional_array
 from .config import config
 from .outputs import open_sinks, say_progress
+
+
+class _NoticeAfterFirstFrame(Sink):
+    """Waits, so that a source or an option that is refused still gets one line only."""
+
+    def __init__(self, message: str) -> None:
+        self._message: str | None = message
+
+    def tick(self, progress: Progress) -> None:
+        if self._message and progress.counters.frames:
+            notice(self._message)
+            self._message = None
 
 
 @optional_array
@@ -43,12 +60,16 @@ def command(**given: Any) -> None:
       edge-doa run talk.wav --array ula:5:8cm --sources 2 --summary
     """
     settings = Settings.take(given)
+    advice: list[Sink] = []
     if expects_bearings(settings):
         settings = with_device_array(settings)
+    elif settings.backend != "numpy" and (message := missing_core()):
+        warnings.filterwarnings("ignore", "passing over the c back end")  # it has the same cause
+        advice = [_NoticeAfterFirstFrame(message)]
     with open_sinks(settings, given) as sinks:
         progress = run(
             settings,
-            sinks,
+            [*advice, *sinks],
             frames=given["frames"],
             summary=given["summary"],
             per_second=given["fps"],

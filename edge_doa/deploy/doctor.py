@@ -17,6 +17,7 @@ from ..extras import declared, install_hint, packages
 from ..inference.estimator import Estimator
 from ..inference.model import Model, shipped_names
 from ..native import library
+from ..native.advice import missing_core
 from ..network.backends import BACKENDS
 from ..network.providers import short_name
 from ..simulation.talkers import RATE_HZ, talkers_in_a_room
@@ -41,7 +42,8 @@ def examine() -> Iterator[Finding]:
             Model("ula2").backend("int8", name)
         except ImportError as error:
             absent = name in declared() and not BACKENDS[name].installed()
-            yield Finding(MISSING, f"back end {name}", install_hint(name) if absent else str(error))
+            advice = install_hint(name) if absent else missing_core() if name == "c" else None
+            yield Finding(MISSING, f"back end {name}", advice or str(error))
         except EdgeDoaError as error:
             yield Finding(FAILED, f"back end {name}", str(error))
         else:
