@@ -1,9 +1,9 @@
 #!/bin/sh
-# Checks the base install on Python 3.10 and 3.13, and tflite-runtime 2.14 with numpy 1.26, against
-# the angles of the present installation. Usage: versions.sh [PYTHON_3_10 [PYTHON_3_13]]
+# Checks the base install on Python 3.10 and 3.14, and tflite-runtime 2.14 with numpy 1.26, against
+# the angles of the present installation. Usage: versions.sh [PYTHON_3_10 [PYTHON_3_14]]
 set -eu
 here=$(cd "$(dirname "$0")" && pwd)
-old=${1:-python3.10} new=${2:-python3.13}
+old=${1:-python3.10} new=${2:-python3.14}
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
