@@ -32,6 +32,8 @@ class Zig(NamedTuple):
             return [*command, "-mcpu=baseline"]
         if platform.system == "macos":  # or the library would be named for its scratch folder
             command.append("-Wl,-install_name,@rpath/_core.so")
+        if platform.system == "linux":  # or a missing symbol would show only on the device
+            command.append("-Wl,-z,defs")
         return [*command, "-target", platform.target, f"-mcpu={platform.cpu}"]
 
 

@@ -11,10 +11,11 @@ from pathlib import Path
 import pytest
 from packaging.tags import parse_tag, sys_tags
 from packaging.utils import parse_wheel_filename
-from support import ROOT, ULA4, ziglang
+from support import ROOT, ULA4, tool, ziglang
 
 from edge_doa.extras import declared
 from edge_doa.native import zig
+from edge_doa.native.build import cross_build
 from edge_doa.native.platforms import PLATFORMS, this_platform
 from edge_doa.native.sources import sources
 
@@ -77,6 +78,13 @@ def test_each_wheel_keeps_its_tags_promise_and_pip_takes_this_machines():
     )
     found = output(sys.executable, "-c", script, cwd="site")
     assert found == f"c {Path('site/edge_doa/native/_core.so').resolve()}\n"
+
+
+def test_the_32_bit_library_is_for_the_first_raspberry_pi():
+    """Debian's C library needs ARMv7, so QEMU cannot run this one as an ARMv6."""
+    cross_build(ziglang(), {PLATFORMS["linux-armhf"]: Path("core.so")})
+    attributes = set(map(str.strip, output(tool("readelf"), "-A", "core.so").splitlines()))
+    assert {"Tag_CPU_arch: v6", "Tag_FP_arch: VFPv2"} <= attributes
 
 
 def test_the_sources_compile_for_windows():

@@ -1,5 +1,6 @@
 """The core as other processors run it, and under sanitizers."""
 
+import os
 import platform
 import shutil
 import subprocess
@@ -147,7 +148,7 @@ def test_a_cross_built_library_gives_the_hosts_answers(name, system, kernels, re
         check_against_host([*emulator, "-cpu", cpu, "./run"], kernel, reference)
 
 
-@pytest.mark.skipif(not shutil.which("wine"), reason="Wine is not installed")
+@pytest.mark.skipif("CI" in os.environ or not shutil.which("wine"), reason="needs Wine, outside CI")
 def test_the_windows_library_gives_the_hosts_answers(reference, monkeypatch, tmp_path):
     """CI leaves it out, as Zig first takes over a minute to compile MinGW's run-time library."""
     windows = PLATFORMS["windows-x86_64"]
