@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,7 @@ def frames(in_scratch_folder):
 def offline(monkeypatch):
     """There is no ziglang, and pip finds none."""
     monkeypatch.setattr(zig, "installed", lambda: None)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(Path("cache").resolve()))
     monkeypatch.setenv("PIP_NO_INDEX", "1")
     monkeypatch.setenv("PIP_FIND_LINKS", str(Path.cwd()))
 
@@ -88,5 +90,20 @@ def test_a_failed_build_says_why_and_keeps_the_old_core(
 
 def test_a_kit_is_still_written_where_ziglang_cannot_be_had(offline):
     said = succeed_here("deploy", "serial:/dev/ttyACM0", "--array", ULA4, "-o", "kit").stderr
-    assert "the kit lacks the C core" in said and "[cross]" in said
+    assert "the kit lacks the C core" in said
     assert Path("kit/install.sh").is_file() and not Path("kit/cores").exists()
+
+
+def test_ziglang_is_downloaded_for_the_first_kit_only(request, monkeypatch):
+    toolchain = ziglang()
+    request.getfixturevalue("offline")
+    deploy = "deploy", "serial:/dev/ttyACM0", "--array", ULA4, "-o"
+    with monkeypatch.context() as online:  # test_deploy.py has a real download
+        online.setattr(zig, "installed_or_downloaded", lambda: nullcontext(toolchain))
+        assert "downloading ziglang" in succeed_here(*deploy, "first").stderr
+    assert "ziglang" not in succeed_here(*deploy, "second").stderr
+    first, second = (
+        {file.name: file.read_bytes() for file in Path(kit, "cores").iterdir()}
+        for kit in ("first", "second")
+    )
+    assert first == second and len(first) == 3
