@@ -10,7 +10,7 @@ import numpy as np
 from edge_doa import Estimator
 from edge_doa.arrays import Array, parse_array
 from edge_doa.dsp.geometry.manifold import Manifold
-from edge_doa.dsp.geometry.response import Steering
+from edge_doa.dsp.geometry.response import Response
 from edge_doa.dsp.geometry.space import apart_deg, unit_vectors
 from edge_doa.dsp.metrics import pair_up, sphere_error_deg
 
@@ -23,7 +23,7 @@ def music(manifold: Manifold, frames: cells.Frames) -> float:
     space = manifold.spaces[-1]
     low, high = space.elevation_limits_deg
     angles, heights = (a.ravel() for a in np.meshgrid(np.arange(360.0), np.arange(low, high, 1.0)))
-    responses = Steering(manifold, space)(space.directions(angles, heights)).astype(np.complex64)
+    responses = Response(manifold, space)(space.directions(angles, heights)).astype(np.complex64)
     vectors, errors = unit_vectors(angles, heights).astype(np.float32), []
     for r, *truth in zip(frames.r, frames.angles_deg, frames.elevations_deg, strict=True):
         signal = np.linalg.eigh(r)[1][:, -frames.sources :].astype(np.complex64)

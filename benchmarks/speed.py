@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from common import COMMAND, ZOO, draw, draw_field, edge_doa, show  # isort: skip
+from common import ZOO, draw, draw_field, edge_doa, show  # isort: skip
 
-import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Mapping
@@ -16,8 +15,6 @@ from doa_py import algorithm, arrays
 from pyargus import directionEstimation as pyargus
 
 from edge_doa import Estimator
-from edge_doa.formats import wire
-from edge_doa.formats.block import Block
 from edge_doa.network.backends import installed_backends
 from edge_doa.simulation.scenario import Scenario
 
@@ -26,16 +23,23 @@ LINE, CIRCLE = "ula:8:0.5wl", "uca:5:0.33wl"
 Call = Callable[[int], object]
 
 
-def race(calls: Mapping[str, Call], rounds: int = 60, repeats: int = REPEATS) -> dict[str, float]:
-    """Each call's time in microseconds: the median of its rounds' means. Each has new frames."""
-    times: dict[str, list[float]] = {name: [] for name in calls}
+def times_us(calls: Mapping[str, Call], rounds: int, repeats: int) -> dict[str, np.ndarray]:
+    """The time of each call, ``(rounds, repeats)``. Each round has new frames."""
+    times = {name: np.empty((rounds, repeats)) for name in calls}
     for turn in range(rounds):
         for name, call in calls.items():
-            start = time.perf_counter()
+            marks = [time.perf_counter()]
             for n in range(turn * repeats, (turn + 1) * repeats):
                 call(n % BATCH)
-            times[name].append((time.perf_counter() - start) / repeats * 1e6)
-    return {name: float(np.median(values)) for name, values in times.items()}
+                marks.append(time.perf_counter())
+            times[name][turn] = np.diff(marks) * 1e6
+    return times
+
+
+def race(calls: Mapping[str, Call], rounds: int = 60, repeats: int = REPEATS) -> dict[str, float]:
+    """Each call's time in microseconds: the median of its rounds' means."""
+    times = times_us(calls, rounds, repeats)
+    return {name: float(np.median(own.mean(axis=1))) for name, own in times.items()}
 
 
 def frames(elements: int, count: int = BATCH, snapshots: int = 100) -> np.ndarray:
@@ -43,8 +47,10 @@ def frames(elements: int, count: int = BATCH, snapshots: int = 100) -> np.ndarra
     return draw(f"ula:{elements}:0.5wl", scenario, count).x.astype(complex)
 
 
-def field(array: str) -> np.ndarray:
-    return draw_field(array, 2, BATCH).x.astype(complex)
+def field(array: str, counts: tuple[int, ...]) -> np.ndarray:
+    """Field frames that take turns in their number of sources."""
+    parts = [draw_field(array, count, BATCH).x for count in counts]
+    return np.array([parts[n % len(counts)][n] for n in range(BATCH)], complex)
 
 
 def whole(array: str, x: np.ndarray, **options: Any) -> Call:
@@ -58,51 +64,38 @@ def whole(array: str, x: np.ndarray, **options: Any) -> Call:
     return call
 
 
-def root_music(x: np.ndarray) -> Call:
+def root_music(x: np.ndarray, counts: tuple[int, ...] = (2,)) -> Call:
     theirs = arrays.UniformLinearArray(x.shape[1], 0.5)
-    return lambda n: algorithm.root_music(x[n], 2, theirs, 3e8)
-
-
-def command(x: np.ndarray) -> tuple[float, float]:
-    """Microseconds for each further frame of ``edge-doa run``, and doa_py's between its runs."""
-    copies, rounds = 16, []
-    sent = [wire.encode(Block(one), n) for n, one in enumerate(np.tile(x, (copies, 1, 1)))]
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "frames.wire")
-        path.write_bytes(b"".join(sent))
-        words = [*COMMAND, "run", str(path), "--array", LINE, "--format", "jsonl", "--frames"]
-        for _ in range(5):
-            seconds = []
-            for count in (BATCH, copies * BATCH):
-                start = time.perf_counter()
-                subprocess.run([*words, str(count)], capture_output=True, check=True)
-                seconds.append(time.perf_counter() - start)
-            each = (seconds[1] - seconds[0]) / ((copies - 1) * BATCH) * 1e6
-            rounds.append((each, race({"root": root_music(x)}, 5)["root"]))
-    ours, theirs = np.median(rounds, axis=0)
-    return ours, theirs
+    return lambda n: algorithm.root_music(x[n], counts[n % len(counts)], theirs, 3e8)
 
 
 def defaults() -> list[dict[str, object]]:
-    x, echoes = frames(8), field(LINE)
-    us = race(
-        {
-            "doa_py's Root-MUSIC, given the count": root_music(x),
-            "Line of 8": whole(LINE, x),
-            "Line of 8, field conditions": whole(LINE, echoes),
-            "Circle of 5, field conditions": whole(CIRCLE, field(CIRCLE)),
-            "Line of 8, classical": whole(LINE, x, model="classical"),
-            "Line of 8 without the core, in LiteRT": whole(LINE, x, backend="tflite"),
-            "The same, unrefined": whole(LINE, x, backend="tflite", refine=False),
-        },
-        rounds=20,
-    )
-    root = next(iter(us.values()))
-    pairs = {name: (own, root) for name, own in us.items()}
-    pairs["`edge-doa run`, from a wire file to JSON lines"] = command(x)
+    """The mean over all frames, the slow ones included."""
+    x = field(LINE, (1, 2, 3))
+    calls = {
+        "doa_py's Root-MUSIC, given the count": root_music(x, (1, 2, 3)),
+        "Default": whole(LINE, x),
+        "int8 in LiteRT": whole(LINE, x, backend="tflite"),
+        "int8 in onnxruntime": whole(LINE, x, backend="onnx"),
+        "float in LiteRT": whole(LINE, x, backend="tflite", precision="float"),
+        "float in onnxruntime": whole(LINE, x, backend="onnx", precision="float"),
+        "float, with the network in numpy": whole(LINE, x, precision="float"),
+        '`method="root-music"`': whole(LINE, x, method="root-music"),
+        '`method="music"`': whole(LINE, x, method="music"),
+        '`model="classical"`': whole(LINE, x, model="classical"),
+        '`backend="numpy"`, without the core': whole(LINE, x, backend="numpy"),
+        "Default, on a circle of 5": whole(CIRCLE, field(CIRCLE, (1, 2))),
+    }
+    times = times_us(calls, rounds=24, repeats=BATCH // 4)
+    theirs = next(iter(times.values())).mean()
     return [
-        {"What": name, "Microseconds": round(own), "Relative to doa_py": f"{own / theirs:.2f}"}
-        for name, (own, theirs) in pairs.items()
+        {
+            "What": name,
+            "Mean, µs": round(own.mean()),
+            "99th percentile, µs": round(np.percentile(own, 99)),
+            "Mean, relative to doa_py": f"{own.mean() / theirs:.2f}",
+        }
+        for name, own in times.items()
     ]
 
 
@@ -166,7 +159,7 @@ def scaling() -> list[dict[str, object]]:
 
 
 if __name__ == "__main__":
-    show("A frame, counting, with its fit and error bars", defaults())
+    show("A Field frame, counting, with its fit and error bars", defaults())
     with tempfile.TemporaryDirectory() as large:
         edge_doa("train", "--array", "ula:16:0.5wl", "--steps", 300, "-o", large)  # none is shipped
         show("Microseconds for a frame", [peers(8, None), peers(4, None), peers(16, large)])

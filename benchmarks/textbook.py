@@ -8,10 +8,12 @@ import numpy as np
 
 from edge_doa.dsp.features.covariance import count_mdl, smooth
 from edge_doa.dsp.geometry.manifold import Manifold
-from edge_doa.dsp.refine import fit, refine
+from edge_doa.dsp.geometry.response import Response
+from edge_doa.dsp.linear import adjoint
 from edge_doa.dsp.subspace import solvers, spectra
 
 _AT_ONCE = 250
+_LOADING = 1e-5  # so that two equal angles, or a source without power, are no error
 
 
 def music(manifold: Manifold, r: np.ndarray, sources: int) -> np.ndarray:
@@ -21,7 +23,7 @@ def music(manifold: Manifold, r: np.ndarray, sources: int) -> np.ndarray:
         kernel = spectra.kernel(r[start : start + _AT_ONCE], "music", sources)
 
         def cost(coordinate: np.ndarray, kernel: np.ndarray = kernel) -> np.ndarray:
-            return spectra.quadratic_form(kernel, manifold.steering(coordinate))
+            return spectra.quadratic_form(kernel, Response(manifold).on_horizon(coordinate))
 
         found.append(spectra.find_minima(cost, manifold, sources))
     return np.concatenate(found)
@@ -36,7 +38,7 @@ def _gridless(manifold: Manifold, r: np.ndarray, sources: int, esprit: bool = Fa
 def _likeliest_pair(manifold: Manifold, r: np.ndarray) -> np.ndarray:
     """The deterministic likelihood of every pair of azimuths 4° apart."""
     grid = np.radians(np.arange(0, 360, 4))
-    steering, pairs = manifold.steering(grid), np.triu_indices(len(grid), 1)
+    steering, pairs = Response(manifold).on_horizon(grid), np.triu_indices(len(grid), 1)
     overlap, size, found = (steering.conj().T @ steering)[pairs], manifold.elements, []
     for one in r:
         beams = steering.conj().T @ one @ steering
@@ -45,6 +47,34 @@ def _likeliest_pair(manifold: Manifold, r: np.ndarray) -> np.ndarray:
         best = np.argmax(both / (size**2 - np.abs(overlap) ** 2 + 1e-6))
         found.append(grid[[pairs[0][best], pairs[1][best]]])
     return np.array(found)
+
+
+def _pseudo_inverse(a: np.ndarray) -> np.ndarray:
+    loading = _LOADING / a.shape[-2] * np.eye(a.shape[-1])
+    return np.linalg.solve(adjoint(a) @ a + loading, adjoint(a))
+
+
+def _explained(manifold: Manifold, r: np.ndarray, coordinate: np.ndarray) -> np.ndarray:
+    """tr(P R), the deterministic likelihood."""
+    a = Response(manifold).level(coordinate[:, None])
+    return (_pseudo_inverse(a) @ r @ a).trace(0, 1, 2).real
+
+
+def _likelihood_steps(
+    manifold: Manifold, r: np.ndarray, coordinate: np.ndarray, steps: int
+) -> np.ndarray:
+    """Gauss-Newton steps on it (Viberg et al., 1991), each at most a quarter of a beamwidth."""
+    response, sources, limit = Response(manifold).level, coordinate.shape[1], manifold.beamwidth / 4
+    best = np.linalg.eigvalsh(r)[:, -sources:].sum(axis=1)[:, None, None]
+    for _ in range(steps):
+        a, d = response.with_derivatives(coordinate[:, None])
+        inverse = _pseudo_inverse(a)
+        outside = d - a @ (inverse @ d)
+        gradient = (inverse @ r @ outside).diagonal(0, 1, 2).real[..., None]
+        curvature = (adjoint(d) @ outside * (inverse @ r @ adjoint(inverse)).conj()).real
+        change = np.linalg.solve(curvature + _LOADING * best * np.eye(sources), gradient)
+        coordinate = coordinate + change[..., 0].clip(-limit, limit)
+    return coordinate
 
 
 def _starts(manifold: Manifold, r: np.ndarray, sources: int) -> Iterator[tuple[str, np.ndarray]]:
@@ -65,8 +95,8 @@ def answers(manifold: Manifold, r: np.ndarray, sources: int) -> Iterator[tuple[s
     for name, start in _starts(manifold, r, sources):
         yield name, manifold.space.degrees(manifold.wrap(start))
         if "ESPRIT" not in name:
-            refined = refine(manifold, r, start, steps=4)
-            better = fit(manifold, r, refined) >= fit(manifold, r, start)
+            refined = _likelihood_steps(manifold, r, start, steps=4)
+            better = _explained(manifold, r, refined) >= _explained(manifold, r, start)
             kept = np.where(better[:, None], refined, start)
             yield f"{name} + ML", manifold.space.degrees(manifold.wrap(kept))
 

@@ -12,6 +12,7 @@ MODEL = ROOT / "tests/released/tiny"
 BEACON = """
 import numpy as np
 
+from ..dsp.geometry.response import Response
 from ..formats.block import Block
 from .entry import LiveSource, Option
 
@@ -19,7 +20,7 @@ from .entry import LiveSource, Option
 def read(address, options, *, beacon_angle, beacon_mirror):
     angle = -beacon_angle if beacon_mirror else beacon_angle
     manifold = options.array.manifold()
-    steering = manifold.steering(manifold.space.coordinate(np.array([angle])))
+    steering = Response(manifold).toward([angle])
     yield Block(steering * np.exp(1j * np.arange(int(address))), whole=True)
 
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, parse_array
+from ..dsp.geometry.response import Response
 from ..errors import EdgeDoaError
 from ..extras import declared, install_hint, packages
 from ..inference.estimator import Estimator
@@ -83,7 +84,9 @@ def _try_model(name: str, backends: list[str]) -> Finding:
         if manifest.surrogate:
             manifold = manifest.manifold
             array = Array(manifest.array, manifold.positions_wl, "wl")
-            x = manifold.steering(manifold.space.coordinate(np.array([KNOWN_DEG]))) * np.ones(100)
+            x = Response(manifold).on_horizon(
+                manifold.space.coordinate(np.array([KNOWN_DEG]))
+            ) * np.ones(100)
         else:
             array, rate_hz = parse_array("kinect"), RATE_HZ
             x = talkers_in_a_room(

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .geometry.manifold import Manifold
+from .geometry.response import Response
 from .geometry.space import apart_deg, unit_vectors
 
 _MOST_PAIRED = 12  # sources; more are paired greedily
@@ -83,8 +84,10 @@ def cramer_rao_deg(
     """
     space = manifold.space
     coordinate = space.coordinate(angles_deg)
-    a = manifold.steering(coordinate)
-    d = a * manifold.log_derivative(coordinate)
+    response = Response(manifold).level
+    a = response.on_horizon(coordinate)
+    unit, d = response.with_derivatives(coordinate[..., None, :])
+    d = d * (a / unit)  # what the phase centre adds lies along a, and drops out
     a_h, eye = a.conj().swapaxes(-1, -2), np.eye(manifold.elements)
     curvature = d.conj().swapaxes(-1, -2) @ (eye - a @ np.linalg.pinv(a)) @ d
     weight = signal @ a_h @ np.linalg.solve(a @ signal @ a_h + eye, a) @ signal

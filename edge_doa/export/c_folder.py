@@ -13,10 +13,17 @@ import numpy as np
 
 from ..arrays.description import is_geometry_file, parse_array
 from ..dsp.geometry.manifold import Manifold
+from ..dsp.geometry.response import Response
+from ..dsp.parameters import TUNING
 from ..errors import InputError, notice
 from ..inference.manifest import Manifest
 from ..inference.model import Model
-from ..inference.narrowband.description import array_fields, beyond_the_core, model_fields
+from ..inference.narrowband.description import (
+    Refinement,
+    array_fields,
+    beyond_the_core,
+    model_fields,
+)
 from ..native.sources import bridge_folder
 from ..network import tiles
 from ..storage.destination import scratch_folder
@@ -107,7 +114,7 @@ def _rounded_up(count: int, multiple: int) -> int:
 def _model_fields(model: Model) -> dict[str, Any]:
     graph, manifest = model.graph("int8"), model.manifest
     assert graph.input_scale
-    fields = model_fields(manifest, graph.layers[-1].output_scale, manifest.refine)
+    fields = model_fields(manifest, graph.layers[-1].output_scale, Refinement.of(manifest))
     return {"input_gain": 1 / graph.input_scale, **fields}
 
 
@@ -122,15 +129,9 @@ def _channel_order(manifest: Manifest) -> np.ndarray | None:
 
 
 def _grid_points(manifest: Manifest) -> int:
-    """The most that ``fill_grid`` of edoa_steering.c makes, for any array that the model serves."""
+    """The most that a grid has, for any array that the model serves."""
     own = manifest.manifold
     if own.spacing_wl:  # past half a wavelength the grid is finer, but covers only one alias
-        return max(8 * (own.elements - 1) + 2, 20)
-    aperture_wl = float(own.distances_wl.max()) / own.size_wl * manifest.size_wl[1] * _SIZE_SLACK
-    beamwidth = min(1 / aperture_wl, 2)
-    step = min(beamwidth / 8, 0.1)
-    if not own.space.closed:
-        return math.ceil(2 / step)
-    sky_step = min(beamwidth / 3.5, 0.3)
-    rings = np.arange(1, sky_step / 5, -sky_step)
-    return max(math.ceil(2 * math.pi / step), int(np.ceil(2 * np.pi * rings / sky_step).sum()))
+        return math.ceil(TUNING.grid_density * max(own.elements - 1, 2)) + 2
+    widest = Manifold(own.positions_wl / own.size_wl * manifest.size_wl[1] * _SIZE_SLACK)
+    return max(response.grid.shape[1] for response in Response(widest).spaces)

@@ -11,6 +11,7 @@ from ..calibration import Calibration, fitting
 from ..calibration.lags import aligned, find_lags
 from ..calibration.wiring import Wiring, find_wiring, same_angles
 from ..dsp.features.covariance import covariance
+from ..dsp.geometry.response import Response
 from ..errors import InputError, notice
 from ..formats.block import Block
 from ..inference.sound.analysis import Analysis
@@ -112,12 +113,12 @@ class Calibrator:
         settings, array = self._settings, self._settings.geometry
         r = np.array([heard.total for heard in self._heard.values()])
         angles, elevations = np.array(list(self._heard)).T
-        vectors = array.space.vectors(array.space.directions(angles, elevations))
+        directions = array.space.directions(angles, elevations)
         fitting.check_alive(r)
         if self._analysis:
-            found, wiring = self._fit_sound(r, vectors, self._analysis)
+            found, wiring = self._fit_sound(r, directions, self._analysis)
         else:
-            found, wiring = self._fit_radio(r, vectors, self._first)
+            found, wiring = self._fit_radio(r, directions, self._first)
         channels = tuple(self._channels[place] for place in wiring.order)
         if channels != self._channels:
             self.notes.append(f"the elements are on channels {_listed(channels)}")
@@ -140,9 +141,9 @@ class Calibrator:
         )
 
     def _fit_sound(
-        self, r: np.ndarray, vectors: np.ndarray, analysis: Analysis
+        self, r: np.ndarray, directions: np.ndarray, analysis: Analysis
     ) -> tuple[Calibration, Wiring]:
-        delays_s = (analysis.per_hertz.points_wl @ vectors).T
+        delays_s = Response(analysis.per_hertz).cycles(directions).T
         steering = np.exp(2j * np.pi * analysis.frequencies_hz[:, None] * delays_s[:, None])
         waves = fitting.leading(fitting.coherences(r))
         weights = np.sqrt(np.maximum(fitting.wave_share(r), 0).mean(axis=0))[:, None]
@@ -158,10 +159,10 @@ class Calibrator:
         return found, wiring
 
     def _fit_radio(
-        self, r: np.ndarray, vectors: np.ndarray, first: Block
+        self, r: np.ndarray, directions: np.ndarray, first: Block
     ) -> tuple[Calibration, Wiring]:
         manifold = self._settings.geometry.manifold(first.frequency_hz, self._speed_m_s)
-        steering = np.exp(2j * np.pi * manifold.points_wl @ vectors).T
+        steering = Response(manifold).steering(directions).T
         groups = [heard.frames for heard in self._heard.values()]
         lags = find_lags(list(filter(None, groups))) if any(groups) else np.zeros(len(first.data))
         responses = self._responses

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..dsp.geometry.manifold import Manifold
+from ..dsp.geometry.response import Response
 from ..formats.block import Block
 
 _MOST_ELEMENTS = 6  # on larger arrays nothing explains a swap, and the error bars widen
@@ -49,7 +50,9 @@ class SwapWatch:
         if values[-2] - values[0] > _ONE_WAVE * (values[-1] - values[0]):
             return None
         manifold = Manifold(self._array.points_wl(self._frequency_hz).squeeze())
-        steering = manifold.steering(manifold.space.coordinate(manifold.space.grid_deg(1.0)))
+        steering = Response(manifold).on_horizon(
+            manifold.space.coordinate(manifold.space.grid_deg(1.0))
+        )
 
         def fit(first: int, second: int) -> float:
             wave = vectors[:, -1].copy()

@@ -24,8 +24,8 @@ from pathlib import Path
 from ..errors import MissingExtraError
 from .sources import LIBRARY, stamp
 
-MOST_ELEMENTS, MOST_WIDTH, RECORD_HEAD = 16, 2048, 7
-_BUILD = "with a C compiler installed, run: python -m edge_doa.native.build"
+MOST_ELEMENTS, MOST_WIDTH, RECORD_HEAD = 16, 2048, 8
+_BUILD = "run: python -m edge_doa.native.build --download"
 
 
 class CLayer(Structure):
@@ -73,6 +73,33 @@ class CArray(Structure):
     )
 
 
+class CHost(Structure):
+    """``host`` of ``host.h``."""
+
+    _fields_ = (
+        ("estimator", c_void_p),
+        ("method", c_int),
+        ("learned", c_bool),
+        ("smoothing", c_int),
+        ("epsilon", c_double),
+        ("points", c_int),
+        ("width", c_int),
+        ("periodic", c_bool),
+        ("grid", c_void_p),
+        ("responses", c_void_p),
+    )
+
+
+_FRAMES = (c_void_p, c_void_p, c_int, c_int, c_uint32, c_int)
+_ARGUMENTS = {
+    "network": (c_void_p, c_void_p, c_size_t, c_void_p),
+    "estimate": (*_FRAMES, c_void_p),
+    "encode": (*_FRAMES, c_void_p, c_void_p),
+    "finish": (c_void_p, c_void_p, c_void_p, c_int, c_int, c_void_p),
+    "refine": (c_void_p, c_void_p, c_uint32, c_int, c_void_p, c_int, c_void_p),
+}
+
+
 def library_path() -> Path:
     """``EDGE_DOA_CORE`` names another build, such as one with sanitizers."""
     return Path(os.environ.get("EDGE_DOA_CORE") or LIBRARY)
@@ -91,21 +118,26 @@ def load() -> ctypes.CDLL:
         core.edoa_host_size.restype = c_size_t
     except (OSError, AttributeError) as error:
         raise MissingExtraError(f"the C core cannot be loaded ({error}); {_BUILD}") from error
-    expected = [stamp(), *map(ctypes.sizeof, (CLayer, CModel, CArray)), MOST_WIDTH, RECORD_HEAD]
+    sizes = map(ctypes.sizeof, (CLayer, CModel, CArray, CHost))
+    expected = [stamp(), *sizes, MOST_WIDTH, RECORD_HEAD]
     if [core.edoa_host_size(which) for which in range(len(expected))] != expected:
         raise MissingExtraError(f"the C core was built from other sources; {_BUILD}")
     core.edoa_kernel_name.restype = ctypes.c_char_p
     core.edoa_start.restype = c_bool
-    core.edoa_host_network.argtypes = (c_void_p, c_void_p, c_size_t, c_void_p)
-    core.edoa_host_estimate.argtypes = (c_void_p, c_void_p, c_int, c_int, c_uint32, c_int, c_void_p)
-    core.edoa_host_judge.argtypes = (c_void_p, c_void_p, c_uint32, c_int, c_void_p, c_int, c_void_p)
-    for name in ("network", "estimate", "judge", "spectra"):
-        getattr(core, f"edoa_host_{name}").restype = None
+    core.edoa_host_spectra.restype = None
+    for name, arguments in _ARGUMENTS.items():
+        function = getattr(core, f"edoa_host_{name}")
+        function.argtypes, function.restype = arguments, None
     return core
 
 
 def estimator_bytes() -> int:
-    return int(load().edoa_host_size(6))
+    return int(load().edoa_host_size(7))
+
+
+def state_bytes() -> int:
+    """Those of a frame that waits for its network."""
+    return int(load().edoa_host_size(8))
 
 
 def kernel_name() -> str:

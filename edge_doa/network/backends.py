@@ -8,6 +8,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -51,10 +52,17 @@ class Backend:
         return {}
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
-        if self._gain:
-            counts = np.rint(features * self._gain)
-            features = (counts.clip(-127, 127) if self._clips else counts).astype(np.int8)
-        return self._run(features).reshape(len(features), -1)
+        return self._run(self._inputs(features)).reshape(len(features), -1)
+
+    def prepared(self, features: np.ndarray) -> Callable[[], object]:
+        """The runtime's own call on these features and nothing else, for timing it."""
+        return partial(self._run, self._inputs(features))
+
+    def _inputs(self, features: np.ndarray) -> np.ndarray:
+        if not self._gain:
+            return features
+        counts = np.rint(features * self._gain)
+        return (counts.clip(-127, 127) if self._clips else counts).astype(np.int8)
 
     def _load(self, graph: Graph, content: Content, providers: Sequence[str]) -> None:
         raise NotImplementedError
@@ -93,7 +101,7 @@ class NumpyBackend(Backend):
 
 
 class CBackend(Backend):
-    """The C core's network. Where it can, the engine gives the core the rest of a frame too."""
+    """The C core's network. With it, a radio frame is one call of the core."""
 
     name, modules = "c", ()
 
@@ -114,13 +122,16 @@ class CBackend(Backend):
             entry.weights, entry.biases, entry.multipliers = (part.ctypes.data for part in layer)
         self.network = library.CNetwork(len(table), table)
 
+    def _inputs(self, features: np.ndarray) -> np.ndarray:
+        inputs = np.zeros((len(features), self.layers[0].inputs), np.uint8)
+        inputs[:, : features.shape[1]] = super()._inputs(features).view(np.uint8) ^ 128
+        return inputs
+
     def _run(self, x: np.ndarray) -> np.ndarray:
-        inputs = np.zeros((len(x), self.layers[0].inputs), np.uint8)
-        inputs[:, : x.shape[1]] = x.view(np.uint8) ^ 128
-        outputs = np.empty((len(x), self.layers[-1].outputs), np.int8)
-        network = ctypes.addressof(self.network)
-        self._core.edoa_host_network(network, inputs.ctypes.data, len(x), outputs.ctypes.data)
-        return outputs[:, : self._outputs]
+        # A copy of the inputs, and ctypes' own buffer, cost less than asking numpy for addresses.
+        outputs = (ctypes.c_int8 * (len(x) * self.layers[-1].outputs))()
+        self._core.edoa_host_network(ctypes.addressof(self.network), x.tobytes(), len(x), outputs)
+        return np.frombuffer(memoryview(outputs), np.int8).reshape(len(x), -1)[:, : self._outputs]
 
 
 class OnnxBackend(Backend):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..dsp.geometry.manifold import Manifold
+from ..dsp.geometry.response import Response
 from ..errors import InputError
 from .scenario import Range, Scenario
 
@@ -104,7 +105,7 @@ def draw_scene(
             elevations_deg = rng.uniform(*scenario.elevation_deg, present.shape)
             elevations_deg *= rng.random((frames, 1)) < scenario.raised
     directions = space.directions(np.nan_to_num(angles_deg), np.nan_to_num(elevations_deg))
-    cycles = manifold.points_wl @ space.vectors(directions)
+    cycles = Response(manifold).cycles(directions)
     if space.axes > 1 and len(manifold.spaces) == 1:  # a flat array hears its back as its front
         azimuths, tilts = space.bounded(directions).swapaxes(0, 1)
         moved = (azimuths != directions[:, 0]) & present

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..dsp.features.layouts import Features
 from ..dsp.geometry.manifold import Manifold
-from ..dsp.geometry.response import Steering
+from ..dsp.geometry.response import Response
 from ..dsp.metrics import padded
 from ..errors import InputError
 from ..frames.conditioning import condition
@@ -88,7 +88,7 @@ def fit_device(manifold: Manifold, labelled: Labelled) -> np.ndarray:
         directions = space.directions(
             part.statistics.angles_deg[:, :count], part.elevations_deg[:, :count]
         )
-        steering = Steering(manifold, space)(directions)
+        steering = Response(manifold, space)(directions)
         outside = np.eye(size) - steering @ np.linalg.pinv(steering)
         cost += np.einsum("fik,flj->ijkl", outside, signal, optimize=True)
     if not cost.any():

@@ -1,6 +1,6 @@
 /* Directions of arrival from samples or a covariance: the whole int8 estimator of edge-doa.
  *
- * C99, with no heap, no static state and only libm. An estimator does not change after
+ * C99, with no heap, no shared state and only libm. An estimator does not change after
  * `edoa_start`, so threads may share one. MIT licence. */
 #ifndef EDGE_DOA_H
 #define EDGE_DOA_H
@@ -10,6 +10,7 @@
 #include <stdint.h>
 
 #include "edge_doa_config.h"
+#include "edoa_parameters.h"
 
 #ifdef __cplusplus
 extern "C" {
@@ -74,32 +75,21 @@ edoa_array edoa_circle(int elements, edoa_real radius_wl, bool clockwise);
 
 /* ---- An estimator. Its fields are private; they stand here so that it needs no heap. */
 
-#define EDOA_ERRORS 56
-
 typedef struct {
-    int elements, axes, points;
-    int all_elements, places[EDOA_MOST_ELEMENTS]; /* where each live element is among all */
-    bool flat, even;
-    edoa_real wavenumbers[EDOA_MOST_ELEMENTS][2];
-    edoa_real spacing_wl, aperture_wl, beamwidth, side_lobe;
-    const edoa_real *device;
-    edoa_real squared_errors[EDOA_ERRORS], log_prior[EDOA_ERRORS];
-    edoa_real log_factorials[EDOA_MOST_ELEMENTS];
-    edoa_real grid[EDOA_MOST_AXES][EDOA_MOST_POINTS];
+    int points;
+    edoa_real directions[EDOA_MOST_AXES][EDOA_MOST_POINTS];
     float units[EDOA_MOST_AXES][EDOA_MOST_POINTS];
     float responses[EDOA_MOST_ELEMENTS][2][EDOA_MOST_POINTS];
-} edoa_steering;
-
-typedef struct {
-    int spaces; /* the line or the horizon, and above a flat array the sky */
-    edoa_steering steerings[EDOA_MOST_AXES];
-    edoa_real trust, pull;
-} edoa_contest;
+} edoa_grid;
 
 typedef struct {
     const edoa_model *model;
     edoa_array array;
-    edoa_contest contest;
+    bool even;
+    edoa_real wavenumbers[EDOA_MOST_ELEMENTS][2], aperture_wl, beamwidth;
+    edoa_real squared_errors[EDOA_ERROR_GRID_POINTS], error_log_prior[EDOA_ERROR_GRID_POINTS];
+    edoa_real log_factorials[EDOA_MOST_ELEMENTS];
+    edoa_grid grids[EDOA_MOST_AXES]; /* of the line or the horizon, and of the sky */
 } edoa_estimator;
 
 /* False if the model does not fit the array, or either is past the sizes of edge_doa_config.h.
@@ -121,7 +111,8 @@ typedef struct {
     edoa_real elevations_deg[EDOA_MOST_SOURCES], elevation_std_deg[EDOA_MOST_SOURCES];
 
     /* What the angles were read from, for spectra and beams. */
-    bool proposed; /* false where a search beat the network */
+    bool proposed;      /* false where a search beat the network */
+    edoa_real log_odds; /* of these directions, against no source at all */
     edoa_real coordinates[EDOA_MOST_AXES][EDOA_MOST_SOURCES];
     edoa_real turn, surrogate[EDOA_MOST_ELEMENTS * EDOA_MOST_ELEMENTS];
 } edoa_result;

@@ -9,5 +9,6 @@
 #define EDOA_MOST_POINTS 256  /* of a search grid; in double, a multiple of 8 */
 #define EDOA_MOST_WIDTH 2048  /* of a layer's input or output; a multiple of 16 */
 #define EDOA_CHUNK 128        /* snapshots that are converted at a time; a multiple of 4 */
+#define EDOA_THREAD_LOCAL 1   /* keeps large arrays in thread-local memory, and off the stack */
 
 #endif

@@ -52,37 +52,35 @@ static inline void add_product(lanes *sum, const over_grid x, int first, const f
 }
 
 /* b^H x for each beam b */
-VECTORISED void edoa_beam_outputs(const steering *s, const over_grid *beams, const cplx *x,
+VECTORISED void edoa_beam_outputs(const response *a, const over_grid *beams, const cplx *x,
                                   over_grid out) {
     float by[ELEMENTS][2];
-    for (int i = 0; i < s->elements; i++) by[i][0] = (float)x[i].re, by[i][1] = (float)x[i].im;
-    for (int first = 0; first < s->points; first += LANES) {
+    for (int i = 0; i < a->elements; i++) by[i][0] = (float)x[i].re, by[i][1] = (float)x[i].im;
+    for (int first = 0; first < a->grid->points; first += LANES) {
         lanes sum = NOTHING;
-        for (int i = 0; i < s->elements; i++) add_product(&sum, beams[i], first, by[i]);
+        for (int i = 0; i < a->elements; i++) add_product(&sum, beams[i], first, by[i]);
         *(floats *)&out[0][first] = sum.re;
         *(floats *)&out[1][first] = sum.im;
     }
 }
 
-/* `floor` joins each squared length, so that a beam inside the span stays short. */
-VECTORISED void edoa_beams_beyond(const steering *s, const span *basis, float floor,
-                                  over_grid *beams) {
-    const int n = s->elements, points = padded(s->points);
+VECTORISED void edoa_beams_outside(const response *a, const span *basis, real loading, over_grid *beams) {
+    const int n = a->elements, points = padded(a->grid->points);
     over_grid inside;
     for (int i = 0; i < n; i++) {
         for (int part = 0; part < 2; part++) {
-            memcpy(beams[i][part], s->responses[i][part], points * sizeof(float));
+            memcpy(beams[i][part], a->grid->responses[a->live[i]][part], points * sizeof(float));
         }
     }
     for (int k = 0; k < basis->count; k++) {
-        edoa_beam_outputs(s, s->responses, basis->rows[k], inside);
+        edoa_beam_outputs(a, (const over_grid *)beams, basis->rows[k], inside);
         for (int i = 0; i < n; i++) {
             const cplx q = basis->rows[k][i];
             add_outputs((float *)inside, (float)-q.re, (float)-q.im, 0, points, (float *)beams[i]);
         }
     }
     float *scales = inside[0];
-    for (int g = 0; g < points; g++) scales[g] = floor;
+    for (int g = 0; g < points; g++) scales[g] = (float)loading;
     for (int i = 0; i < n; i++) {
         for (int g = 0; g < points; g++) {
             scales[g] += beams[i][0][g] * beams[i][0][g] + beams[i][1][g] * beams[i][1][g];
@@ -95,13 +93,13 @@ VECTORISED void edoa_beams_beyond(const steering *s, const span *basis, float fl
 }
 
 /* |Y^H b|^2 for each beam b, where Y has `rank` rows `y`. */
-VECTORISED void edoa_beam_gains(const steering *s, const over_grid *beams, const vector *y,
+VECTORISED void edoa_beam_gains(const response *a, const over_grid *beams, const vector *y,
                                 int rank, float *gains) {
-    const int points = padded(s->points);
+    const int points = padded(a->grid->points);
     for (int g = 0; g < points; g++) gains[g] = 0;
     for (int i = 0; i < rank; i++) {
         over_grid out;
-        edoa_beam_outputs(s, beams, y[i], out);
+        edoa_beam_outputs(a, beams, y[i], out);
         for (int g = 0; g < points; g++) gains[g] += out[0][g] * out[0][g] + out[1][g] * out[1][g];
     }
 }
@@ -118,13 +116,14 @@ static inline void take_beam(const over_grid *beams, int n, int point, const vec
     for (int i = 0; i < n; i++) heard[i][0] = (float)-sum[i].re, heard[i][1] = (float)-sum[i].im;
 }
 
-/* The most that two beams explain, as `_best_pair` of edge_doa/dsp/search.py. */
-VECTORISED float edoa_best_pair(const steering *s, const over_grid *beams, const vector *y,
+/* The most that two beams explain, as `best_pair` of search.py. */
+VECTORISED float edoa_best_pair(const response *a, const over_grid *beams, const vector *y,
                                 int rank, const float *own, int pair[2]) {
-    const int n = s->elements, points = padded(s->points);
+    const int n = a->elements, points = padded(a->grid->points);
+    const float one = 1 + (float)EDOA_COARSE_LOADING;
     float best = -1;
     pair[0] = pair[1] = 0;
-    for (int point = 0; point < s->points - 1; point++) {
+    for (int point = 0; point < a->grid->points - 1; point++) {
         float beam[ELEMENTS][2], heard[ELEMENTS][2];
         take_beam(beams, n, point, y, rank, beam, heard);
         float scores[POINTS];
@@ -136,13 +135,13 @@ VECTORISED float edoa_best_pair(const steering *s, const over_grid *beams, const
                 add_product(&cross, beams[i], first, heard[i]);
             }
             const floats shared = overlap.re * cross.re + overlap.im * cross.im;
-            const floats apart = 1.0001f - overlap.re * overlap.re - overlap.im * overlap.im;
+            const floats apart = one - overlap.re * overlap.re - overlap.im * overlap.im;
             const floats both = own[point] + *(const floats *)&own[first];
             *(floats *)&scores[first] = (both - 2 * shared) / apart;
         }
         int better = 0;
         for (int g = from; g < points; g++) better |= scores[g] > best;
-        for (int g = point + 1; better && g < s->points; g++) {
+        for (int g = point + 1; better && g < a->grid->points; g++) {
             if (scores[g] > best) best = scores[g], pair[0] = point, pair[1] = g;
         }
     }

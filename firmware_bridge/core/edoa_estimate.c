@@ -55,8 +55,8 @@ bool edoa_start(edoa_estimator *estimator, const edoa_model *model, const edoa_a
     if (!has_room_for(model) || !serves(model, array)) return false;
     estimator->model = model;
     estimator->array = *array;
-    if (edoa_start_contest(&estimator->contest, estimator, model->network.depth > 0, 0))
-        return true;
+    edoa_start_error_prior(estimator);
+    if (edoa_start_response(estimator)) return true;
     estimator->model = NULL;
     return false;
 }
@@ -97,7 +97,7 @@ static real degrees_of(bool flat, real coordinate) {
     return angle >= 0 && angle < 360 ? angle : 0;
 }
 
-static edoa_status report(const edoa_array *array, const verdict *v, edoa_result *result) {
+static edoa_status report(const edoa_array *array, const fit *v, edoa_result *result) {
     real angles_deg[SOURCES];
     int order[SOURCES];
     for (int k = 0; k < v->of.count; k++) {
@@ -127,53 +127,84 @@ static edoa_status report(const edoa_array *array, const verdict *v, edoa_result
         result->dead_channels |= (uint32_t)has(v->dead, i) << array->channels[i];
     }
     result->count = v->of.count;
-    result->fit = v->explained;
+    result->log_odds = v->log_odds;
     result->array_error = v->error;
     result->proposed = v->proposed;
     return result->count ? EDOA_OK : EDOA_NO_SOURCE;
 }
 
-/* Without `proposal`, the network makes one. */
-static edoa_status solve(const edoa_estimator *estimator, const real *covariance,
-                         uint32_t snapshots, int sources, const directions *proposal,
-                         edoa_result *result) {
+edoa_status edoa_begin(const edoa_estimator *estimator, const real *covariance, uint32_t snapshots,
+                       int sources, frame *x, edoa_result *result) {
     const edoa_model *model = estimator->model;
-    matrix r;
-    modes m;
-    directions learned;
-    verdict v;
     result->count = 0;
     result->dead_channels = 0;
-    result->fit = result->array_error = 0;
+    result->fit = result->array_error = result->log_odds = result->turn = 0;
     if (!model || !snapshots || sources < EDOA_COUNT || sources >= model->elements) {
-        return EDOA_INVALID;
+        return result->status = EDOA_INVALID;
     }
-    if (proposal ? proposal->count >= model->elements : !model->network.depth) return EDOA_INVALID;
-    const edoa_status status = unpack(&estimator->array, covariance, &r);
-    if (status != EDOA_OK) return status;
+    result->status = unpack(&estimator->array, covariance, &x->r);
+    if (result->status != EDOA_OK) return result->status;
+    edoa_decompose(&x->r, model->elements, &x->m.of);
+    edoa_test_eigenvalues(&x->m, (real)snapshots);
+    return EDOA_OK;
+}
 
-    edoa_decompose(&r, model->elements, &m.of);
-    edoa_read_modes(&m, (real)snapshots);
-    if (!proposal) edoa_propose(estimator, &r, &m, sources, &learned, result);
-    if (sources != 0 && (proposal || model->refinement == EDOA_JUDGED)) {
-        edoa_judge(estimator, &r, &m, proposal ? proposal : &learned, sources, &v);
-    } else {
-        edoa_refine(estimator, &m, proposal ? proposal : &learned, &v);
+/* For a solver's own angles, and for models that were tuned for damped steps. */
+OWN_FRAME static real without_selection(const edoa_estimator *estimator, const eigenpairs *m,
+                                        directions angles, bool damped, fit *result) {
+    const response level = edoa_response_of(estimator, 1, 0);
+    const response whole = edoa_response_of(estimator, all_axes(estimator), 0);
+    *result = (fit){.proposed = true};
+    if (!angles.count) return 0;
+    for (int step = 0; damped && step <= (angles.count > 2); step++) {
+        edoa_damped_step(&level, m, estimator->model->damping, &angles);
     }
-    if (m.snapshots < model->elements) v.error = 0; /* it cannot be told from noise */
-    return report(&estimator->array, &v, result);
+    for (int k = 0; k < angles.count && !estimator->array.flat; k++) {
+        angles.at[0][k] = clip(edoa_wrap(&estimator->array, angles.at[0][k]), -1, 1);
+    }
+    edoa_keep_angles(&whole, m, &angles, result);
+    return edoa_explained_share(&level, m, &angles);
+}
+
+edoa_status edoa_finish(const edoa_estimator *estimator, const frame *x, const proposal *proposed,
+                        edoa_refinement refinement, int sources, edoa_result *result) {
+    fit f;
+    const real explained =
+        refinement == EDOA_JUDGED && sources != 0
+            ? edoa_select(estimator, &x->r, &x->m, proposed, sources, &f)
+            : without_selection(estimator, &x->m, proposed->of, refinement == EDOA_DAMPED, &f);
+    if (x->m.snapshots < x->m.of.size) f.error = 0; /* it cannot be told from noise */
+    result->status = report(&estimator->array, &f, result);
+    if (result->status == EDOA_OK) result->fit = explained;
+    return result->status;
+}
+
+OWN_FRAME static directions propose(const edoa_estimator *estimator, int sources,
+                                    const edoa_result *result) {
+    LARGE eigen signal;
+    real phases[SOURCES];
+    const int count = edoa_signal_subspace(estimator->model, result, sources, &signal);
+    edoa_esprit(&signal, count, phases);
+    return edoa_from_phases(&estimator->array, phases, count, result->turn);
 }
 
 edoa_status edoa_estimate(const edoa_estimator *estimator, const edoa_real *covariance,
                           uint32_t snapshots, int sources, edoa_result *result) {
-    return result->status = solve(estimator, covariance, snapshots, sources, NULL, result);
+    LARGE frame x;
+    if (edoa_begin(estimator, covariance, snapshots, sources, &x, result)) return result->status;
+    if (!estimator->model->network.depth) return result->status = EDOA_INVALID;
+    edoa_run_model(estimator, &x.r, &x.m, result);
+    const proposal learned = {propose(estimator, sources, result), true};
+    return edoa_finish(estimator, &x, &learned, estimator->model->refinement, sources, result);
 }
 
 edoa_status edoa_estimate_from(const edoa_estimator *estimator, const edoa_real *covariance,
                                uint32_t snapshots, int sources, const edoa_real *coordinates,
                                int count, edoa_result *result) {
-    directions proposal = {count < 0 ? ELEMENTS : count, 1, {{0}}};
-    for (int k = 0; k < count && k < SOURCES; k++) proposal.at[0][k] = coordinates[k];
-    result->turn = 0;
-    return result->status = solve(estimator, covariance, snapshots, sources, &proposal, result);
+    LARGE frame x;
+    if (edoa_begin(estimator, covariance, snapshots, sources, &x, result)) return result->status;
+    if (count < 0 || count >= estimator->model->elements) return result->status = EDOA_INVALID;
+    proposal given = {{count, 1, {{0}}}, estimator->model->network.depth > 0};
+    memcpy(given.of.at[0], coordinates, count * sizeof(real));
+    return edoa_finish(estimator, &x, &given, EDOA_JUDGED, sources, result);
 }

@@ -1,12 +1,6 @@
 /* What the network is fed: the layouts "eigen" and "packed", with one lag. */
 #include "edoa_internal.h"
 
-#define FLOOR R(1e-6)
-#define SHORT_FRAME_FLOOR R(3e-3)
-#define BEAM_RADIUS_WL R(0.25)
-#define EIGEN_MOST_SNAPSHOTS R(1 << 20)
-#define PACKED_MOST_SNAPSHOTS R(2048)
-
 /* How a symmetry of the array turns the scene towards phase 0. */
 typedef struct {
     real turn;
@@ -18,7 +12,7 @@ typedef struct {
 static void pose_circle(const matrix *r, int n, pose *found) {
     vector beam;
     for (int i = 0; i < n; i++)
-        beam[i] = phasor(2 * PI * BEAM_RADIUS_WL * MATH(cos)(2 * PI * i / n));
+        beam[i] = phasor(2 * PI * EDOA_BEAM_RADIUS_WL * MATH(cos)(2 * PI * i / n));
     real strongest = NEVER;
     for (int index = 0; index < n * (1 + n % 2); index++) {
         const int shift = index % n;
@@ -52,19 +46,8 @@ static void find_pose(edoa_centre centre, const matrix *r, int n, pose *found) {
     for (int i = 1; i < n; i++) found->by_offset[i] = times(found->by_offset[i - 1], step);
 }
 
-/* As in edoa_network.c, adding 1.5 * 2^23 rounds to the nearest even. */
-static inline uint8_t count_of(real feature, float gain) {
-    float value = (float)feature * gain;
-    value = value > -127 ? value : -127;
-    value = (value < 127 ? value : 127) + 12582912.0f;
-    uint32_t bits;
-    memcpy(&bits, &value, sizeof bits);
-    return (uint8_t)(bits + 128);
-}
-
 /* Re + Im of the turned matrix, over its peak. It reads the lower triangle. */
-VECTORISED static uint8_t *pack(const matrix *m, int n, const pose *p, float gain,
-                                uint8_t *inputs) {
+VECTORISED static float *pack(const matrix *m, int n, const pose *p, float *inputs) {
     real packed[ELEMENTS * ELEMENTS], peak = 0;
     int places[ELEMENTS];
     for (int i = 0; i < n; i++) places[i] = i + p->shift - (i + p->shift < n ? 0 : n);
@@ -78,11 +61,11 @@ VECTORISED static uint8_t *pack(const matrix *m, int n, const pose *p, float gai
             peak = most(peak, absolute(entry.re) + absolute(entry.im));
         }
     }
-    for (int i = 0; i < n * n; i++) inputs[i] = count_of(packed[i] / peak, gain);
+    for (int i = 0; i < n * n; i++) inputs[i] = (float)(packed[i] / peak);
     return inputs + n * n;
 }
 
-VECTORISED static void log_matrix(const modes *m, const real *levels, matrix *result) {
+VECTORISED static void log_matrix(const eigenpairs *m, const real *levels, matrix *result) {
     const int n = m->of.size;
     const real noise = 16 * n / most(m->snapshots, n);
     for (int i = 0; i < n; i++) memset(result->rows[i], 0, n * sizeof(cplx));
@@ -98,40 +81,55 @@ VECTORISED static void log_matrix(const modes *m, const real *levels, matrix *re
     }
 }
 
-/* Writes the inputs plus 128, and returns the turn. */
-OWN_FRAME real edoa_encode(const edoa_estimator *estimator, const matrix *r, const modes *m,
-                           uint8_t *inputs) {
+OWN_FRAME real edoa_encode(const edoa_estimator *estimator, const matrix *r, const eigenpairs *m,
+                           float *inputs) {
     const edoa_model *model = estimator->model;
     const int n = model->elements;
-    const float gain = model->input_gain;
     pose found;
     find_pose(model->centre, r, n, &found);
     if (model->eigen_features) {
-        const real floor = m->snapshots < n + 2 ? SHORT_FRAME_FLOOR : FLOOR;
+        const real floor = m->snapshots < n + 2 ? EDOA_SHORT_FRAME_FLOOR : EDOA_FLOOR;
         real levels[ELEMENTS];
-        matrix logarithm;
+        LARGE matrix logarithm;
         for (int k = 0; k < n; k++) {
             levels[k] = ln((m->of.values[k] + floor) / (m->of.values[n - 1] + floor));
         }
         log_matrix(m, levels, &logarithm);
-        inputs = pack(r, n, &found, gain, pack(&logarithm, n, &found, gain, inputs));
-        for (int k = n - 2; k >= 0; k--) *inputs++ = count_of(2 * root(levels[k] / 14) - 1, gain);
+        inputs = pack(r, n, &found, pack(&logarithm, n, &found, inputs));
+        for (int k = n - 2; k >= 0; k--) *inputs++ = (float)(2 * root(levels[k] / 14) - 1);
         for (int k = n - 2; k >= 0; k--) {
             const real gap = root(m->snapshots) * (levels[k] - levels[k + 1]);
-            *inputs++ = count_of(least(ln(1 + gap) / R(2.25) - 1, 1), gain);
+            *inputs++ = (float)(least(ln(1 + gap) / R(2.25) - 1, 1));
         }
     } else {
-        inputs = pack(r, n, &found, gain, inputs);
+        inputs = pack(r, n, &found, inputs);
     }
-    const real longest = model->eigen_features ? EIGEN_MOST_SNAPSHOTS : PACKED_MOST_SNAPSHOTS;
-    *inputs++ = count_of(2 * ln(least(m->snapshots, longest)) / ln(longest) - 1, gain);
+    const real longest = model->eigen_features ? EDOA_EIGEN_MOST_SNAPSHOTS : EDOA_PACKED_MOST_SNAPSHOTS;
+    *inputs++ = (float)(2 * ln(least(m->snapshots, longest)) / ln(longest) - 1);
     if (model->size_input) {
-        *inputs++ = count_of(MATH(tanh)(4 * estimator->array.size_wl - R(1.2)), gain);
+        *inputs++ = (float)(MATH(tanh)(4 * estimator->array.size_wl - R(1.2)));
     }
     if (model->turn_input) {
         const cplx turned = phasor(found.turn);
-        *inputs++ = count_of(turned.re, gain);
-        *inputs++ = count_of(turned.im, gain);
+        *inputs++ = (float)turned.re;
+        *inputs++ = (float)turned.im;
     }
-    return found.turn;
+    return found.turn + estimator->array.rotation;
+}
+
+int edoa_feature_count(const edoa_model *model) {
+    const int n = model->elements, figures = 1 + model->size_input + 2 * model->turn_input;
+    return n * n + figures + (model->eigen_features ? n * n + 2 * (n - 1) : 0);
+}
+
+/* As in edoa_network.c, adding 1.5 * 2^23 rounds to the nearest even. */
+VECTORISED void edoa_quantise(const float *features, int count, float gain, uint8_t *inputs) {
+    for (int i = 0; i < count; i++) {
+        float value = features[i] * gain;
+        value = value > -127 ? value : -127;
+        value = (value < 127 ? value : 127) + 12582912.0f;
+        uint32_t bits;
+        memcpy(&bits, &value, sizeof bits);
+        inputs[i] = (uint8_t)(bits + 128);
+    }
 }

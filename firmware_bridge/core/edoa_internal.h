@@ -1,12 +1,10 @@
 /* What the core's files share. Each file follows the module of its name in edge_doa/dsp, which is
- * the reference and gives the equations and their sources. Here there is one frame at a time, and
- * a set of vectors is an array of rows. */
+ * the reference, and docs/likelihood.md gives the equations. A set of vectors is an array of rows,
+ * and a set of elements is a bit for each. */
 #ifndef EDOA_INTERNAL_H
 #define EDOA_INTERNAL_H
 
 #include "edoa_numbers.h"
-
-typedef edoa_steering steering;
 
 typedef struct {
     vector rows[ELEMENTS];
@@ -16,6 +14,8 @@ typedef struct {
     int count, axes;
     real at[AXES][SOURCES];
 } directions;
+
+static inline bool has(uint32_t set, int member) { return set >> member & 1; }
 
 /* ---- linear */
 
@@ -43,165 +43,163 @@ void edoa_inverse_diagonal(const real *factor, int n, real *diagonal);
 /* The places of `keys` from the smallest to the largest. */
 void edoa_sort(const real *keys, int n, int *order);
 
-/* ---- modes */
+/* ---- response */
 
-#define SIGNIFICANT R(2)
-#define UNEQUAL_NOISE R(4)
-#define STRONG R(0.06)
-#define FAINT R(8e-4)
-#define SURE_ODDS R(12)
-
+/* That of the `live` elements, over the line or the horizon (one axis) or the sky (two). */
 typedef struct {
-    eigen of; /* with the values over the largest */
-    real largest, snapshots;
-    real significance[ELEMENTS], odds[ELEMENTS];
-} modes;
+    const edoa_estimator *estimator;
+    const edoa_grid *grid;
+    int axes, elements, live[ELEMENTS];
+} response;
 
-void edoa_read_modes(modes *m, real snapshots); /* from `m->of`, as it was decomposed */
-int edoa_rank(const modes *m, real level, real significant);
-void edoa_without(const modes *m, uint32_t dismissed, modes *rest);
-void edoa_scatter(const modes *m, int rank, int count, real *variances);
+bool edoa_start_response(edoa_estimator *estimator); /* false if a grid is too large */
+response edoa_response_of(const edoa_estimator *estimator, int axes, uint32_t dead);
+/* The steering vector, and its derivative by each axis where that is not NULL. */
+void edoa_steer(const response *a, const directions *d, int source, cplx *x, cplx *by_angle,
+                cplx *by_tilt);
+void edoa_span_of(const response *a, const directions *d, span *basis);
+directions edoa_on_horizon(const response *a, const directions *angles);
+directions edoa_without(const directions *d, int source);
+real edoa_wrap(const edoa_array *array, real coordinate);
+void edoa_bound(const response *a, directions *d);
+real edoa_grid_step(const response *a);
+int edoa_rings(const response *a); /* of the grid: the horizon, and others a step apart in tilt */
+void edoa_from_grid(const response *a, int point, directions *d, int source);
+/* Each direction's highest side lobe on the grid, and its share of the main lobe's power. */
+void edoa_side_lobes(const response *a, const directions *d, int *points, real *heights);
 
-static inline int rank_of(const modes *m) { return edoa_rank(m, 0, SIGNIFICANT); }
-static inline bool is_short(const modes *m) { return m->snapshots < 2 * m->of.size; }
-static inline bool has(uint32_t set, int member) { return set >> member & 1; }
-
-/* ---- steering */
-
-#define LIKE_AN_ALIAS R(0.6)
-
-/* False if its grid is too large. */
-bool edoa_start_steering(steering *s, const edoa_estimator *estimator, int axes, uint32_t dead);
-void edoa_phases(const steering *s, const directions *d, int source, real *phases);
-/* a, and da / d coordinate for each axis where that is not NULL. */
-void edoa_response(const steering *s, const directions *d, int source, cplx *a, cplx *by_angle,
-                   cplx *by_tilt);
-void edoa_span_of(const steering *s, const directions *d, span *basis);
-void edoa_level(const steering *s, const directions *angles, directions *level);
-real edoa_wrap(const steering *s, real coordinate);
-void edoa_bound(const steering *s, directions *d);
-void edoa_from_grid(const steering *s, int point, directions *d, int source);
-int edoa_freedom(const steering *s, int count, int rank);
-bool edoa_resolves(const steering *s, int count, int rank);
-real edoa_side_lobe(const steering *s, const directions *d, int source, int *point);
+static inline int all_axes(const edoa_estimator *estimator) { return 1 + estimator->array.flat; }
 
 /* ---- beams: the grid's responses, outside a span and of unit length */
 
 typedef float over_grid[2][POINTS]; /* real parts, then imaginary ones */
 
-void edoa_beams_beyond(const steering *s, const span *basis, float floor, over_grid *beams);
-void edoa_beam_outputs(const steering *s, const over_grid *beams, const cplx *x, over_grid out);
-void edoa_beam_gains(const steering *s, const over_grid *beams, const vector *y, int rank,
+void edoa_beams_outside(const response *a, const span *basis, real loading, over_grid *beams);
+void edoa_beam_outputs(const response *a, const over_grid *beams, const cplx *x, over_grid out);
+void edoa_beam_gains(const response *a, const over_grid *beams, const vector *y, int rank,
                      float *gains);
 /* `own` are the beams' gains. */
-float edoa_best_pair(const steering *s, const over_grid *beams, const vector *y, int rank,
+float edoa_best_pair(const response *a, const over_grid *beams, const vector *y, int rank,
                      const float *own, int pair[2]);
 
-/* ---- likelihood */
-
-#define STEPS 8
-#define LEAST_ERROR R(1e-4) /* of the EDOA_ERRORS that are tried, which rise evenly in log to 1 */
-
-/* `rank` eigenvectors u beside the responses A of some directions. */
-typedef struct {
-    int count, coordinates, rank;
-    span basis;
-    vector rest[ELEMENTS], derivatives[COORDINATES]; /* both outside the span of A */
-    cplx amplitudes[ELEMENTS][SOURCES];              /* A+ u */
-    real outside[ELEMENTS][SOURCES];                 /* |u|^2 outside the first k + 1 responses */
-} projection;
+/* ---- eigenpairs */
 
 typedef struct {
-    directions of;
-    real evidence, error, misfit, widening;
-    int rank;
-    real powers[SOURCES], gradient[COORDINATES], curvature[COORDINATES * COORDINATES];
-} fit;
+    eigen of; /* with the values over the largest */
+    real largest, snapshots;
+    int rank; /* how many values are significant */
+    real significance[ELEMENTS], level_log_odds[ELEMENTS], log_odds[ELEMENTS];
+} eigenpairs;
 
-void edoa_project(const steering *s, const modes *m, const directions *d, int rank, projection *p);
-/* Of the first `size` coordinates, with a weight for each eigenvector. */
-void edoa_normal_equations(const projection *p, const real *weights, int size, real *curvature,
-                           real *gradient);
-void edoa_add_blind_curvature(const steering *s, int count, int size, real *curvature);
-/* An eigenvector's variance is own + factor * error^2, and at most 1 / N. */
-void edoa_variance_terms(const modes *m, int count, real *own, real *factor);
-/* From log odds to shares, in place. Returns the log of their sum. */
-real edoa_posterior(real *odds, int *peak);
-real edoa_typical_error(const real *posterior);
-real edoa_least_widening(int freedom);
-real edoa_phase_widening(const cplx *u, const cplx *residual, int n);
-real edoa_pull_at(real pull, real error);
-real edoa_visibility(real misfit);
-/* Without steps it only weighs the start. */
-void edoa_polish(const steering *s, const modes *m, const directions *start, real pull, int steps,
-                 fit *result);
-void edoa_step_of(const fit *f, real pull, real *slope_then_step);
-void edoa_deviations_of(const fit *f, directions *deviations);
+void edoa_test_eigenvalues(eigenpairs *m, real snapshots); /* `m->of` as it was decomposed */
+/* An eigenvector's variance is noise + factor * error^2, and at most 1 / N. */
+void edoa_variance_terms(const eigenpairs *m, int count, real *noise, real *factor);
 
-/* ---- search */
+static inline bool is_short(const eigenpairs *m) { return m->snapshots < 2 * m->of.size; }
 
-typedef struct {
-    const steering *s;
-    const modes *m;
-    int sources, least, most, failures; /* `least` and `most` eigenvectors are searched */
-    bool going;
-    real best;
-    directions found;
-} search;
+/* ---- receiver. Each leaves `m` as it is, and returns it where there is nothing to take out. */
 
-/* Returns how many there are, up to three. */
-int edoa_plan_searches(const steering *s, const modes *m, int sources, search *searches);
-bool edoa_search_on(search *run, fit *result); /* false at its end */
-void edoa_start_from(const steering *s, const modes *m, const directions *angles,
-                     directions *start);
-void edoa_add_alias_variance(const steering *s, const modes *m, const directions *d,
-                             directions *deviations);
+const eigenpairs *edoa_equalise_noise(const eigenpairs *m, eigenpairs *result);
+const eigenpairs *edoa_remove_bandwidth(const response *a, const eigenpairs *m, eigenpairs *result);
 
-/* ---- receivers. Sets of modes or elements are bits. */
+/* ---- dead elements */
 
-bool edoa_level_noise(const modes *m, modes *levelled); /* false, and nothing set, if no need */
 uint32_t edoa_silent(const matrix *r, int n);
-uint32_t edoa_suspects(const matrix *r, int n, real snapshots);
-real edoa_dead_odds(const matrix *r, const steering *live, const modes *m, uint32_t dead, int rank);
-real edoa_band_level(const steering *s);
-uint32_t edoa_within_band_level(const steering *s, const modes *m);
-uint32_t edoa_from_band(const steering *s, const modes *m, const directions *d, const real *powers);
+uint32_t edoa_suspects(const matrix *r, int n);
+/* `m` is of the elements that are live in `a`. */
+real edoa_dead_log_odds(const matrix *r, const response *a, const eigenpairs *m, uint32_t dead,
+                        int rank);
 
-/* ---- confirm, contest, judge and refine */
+/* ---- evidence */
 
-#define LEAD_OVER_FEWER R(6)
-#define MENDED_TRUST R(0.25)
-#define WORTH_A_SEARCH R(1)
+/* Each eigenvector's 1 / v and log v, at each element error. */
+typedef struct {
+    real noise[SOURCES], inverse[SOURCES][ERRORS], log[SOURCES][ERRORS];
+} variances;
 
 typedef struct {
     directions of, deviations;
-    real error, score, misfit, explained, powers[SOURCES];
-    int rank;
-    uint32_t dead;
+    real score, log_odds, error, misfit;
+    int rank, weakest;
+    real weights[SOURCES]; /* 2 / v for each eigenvector, or 0 for one that is left unexplained */
     bool proposed;
-} verdict;
+    uint32_t dead;
+} fit;
 
-static inline const steering *widest(const edoa_contest *c) { return &c->steerings[c->spaces - 1]; }
+void edoa_start_error_prior(edoa_estimator *estimator);
+void edoa_tabulate_variances(const response *a, const eigenpairs *m, int count, variances *v);
+/* Sets `log_odds`, `error`, `misfit`, `rank` and `weights`, and returns the error bars' factor.
+ * `outside[i][k]` is eigenvector i's squared distance from the strongest k + 1 directions. */
+real edoa_marginalise(const response *a, const eigenpairs *m, const variances *v, int count,
+                      real outside[][SOURCES], fit *f);
+real edoa_power_log_prior(const response *a, const fit *f, const real *powers);
+real edoa_count_log_prior(const response *a, const fit *f);
+int edoa_freedom(const response *a, int count, int rank);
+bool edoa_identifiable(const response *a, int count, int rank);
 
-bool edoa_confirm(const steering *s, const modes *m, int rank, const directions *start, real pull,
-                  verdict *result);
-bool edoa_start_contest(edoa_contest *c, const edoa_estimator *estimator, real trust,
-                        uint32_t dead);
-void edoa_hold_contest(const edoa_contest *c, const modes *m, const directions *proposal,
-                       int sources, verdict *result);
-void edoa_judge(const edoa_estimator *estimator, const matrix *r, const modes *m,
-                const directions *proposal, int sources, verdict *result);
-/* For a model without a judge: any damped steps, and then the error bars. */
-void edoa_refine(const edoa_estimator *estimator, const modes *m, const directions *proposal,
-                 verdict *result);
-real edoa_explained_share(const steering *s, const modes *m, const directions *d);
+/* ---- fitting */
+
+/* `precision` is that of a prior on the angles around the start. */
+void edoa_fit(const response *a, const eigenpairs *m, const directions *start, real precision,
+              int steps, fit *result);
+void edoa_damped_step(const response *a, const eigenpairs *m, real damping, directions *d);
+real edoa_explained_share(const response *a, const eigenpairs *m, const directions *d);
+
+/* ---- search */
+
+/* From a fit of K directions, or none, to the best of K + 1 that the grid leads to. */
+void edoa_grow(const response *a, const eigenpairs *m, int sources, fit *f);
+/* Where on the grid one more direction might raise the log odds by `margin`, or -1. */
+int edoa_promising_point(const response *a, const eigenpairs *m, const fit *f, real margin);
+directions edoa_with_elevations(const response *a, const eigenpairs *m, const directions *angles);
+
+/* ---- error bars */
+
+real edoa_add_aliases(const response *a, const eigenpairs *m, fit *f);
+/* Returns the log odds of the sky, after one step into it. */
+real edoa_add_elevations(const response *sky, const eigenpairs *m, fit *f);
+void edoa_keep_angles(const response *a, const eigenpairs *m, const directions *angles, fit *f);
+
+/* ---- selection. These return the share of the power that the answer explains. */
+
+typedef struct {
+    directions of;
+    bool learned;
+} proposal;
+
+real edoa_select(const edoa_estimator *estimator, const matrix *r, const eigenpairs *m,
+                 const proposal *proposed, int sources, fit *result);
 
 /* ---- features and proposal */
 
-real edoa_encode(const edoa_estimator *estimator, const matrix *r, const modes *m, uint8_t *inputs);
+enum { MOST_FEATURES = 2 * ELEMENTS * (ELEMENTS + 1) + 2 };
+
+int edoa_feature_count(const edoa_model *model);
+/* Returns the turn. */
+real edoa_encode(const edoa_estimator *estimator, const matrix *r, const eigenpairs *m,
+                 float *inputs);
+void edoa_quantise(const float *features, int count, float gain, uint8_t *inputs); /* plus 128 */
 real edoa_phase_per_coordinate(const edoa_array *array);
-/* Also sets the result's `surrogate` and `turn`. */
-void edoa_propose(const edoa_estimator *estimator, const matrix *r, const modes *m, int sources,
-                  directions *proposal, edoa_result *result);
+/* These set the result's `surrogate`, and the first its `turn` too. */
+void edoa_run_model(const edoa_estimator *estimator, const matrix *r, const eigenpairs *m,
+                    edoa_result *result);
+void edoa_surrogate_of(const int8_t *factor, int size, edoa_result *result);
+/* Returns the count of sources. That many of `signal`'s vectors are in the elements' basis. */
+int edoa_signal_subspace(const edoa_model *model, const edoa_result *result, int sources,
+                         eigen *signal);
+void edoa_esprit(const eigen *signal, int count, real *phases);
+directions edoa_from_phases(const edoa_array *array, const real *phases, int count, real turn);
+
+/* ---- estimate: the steps before and after a proposal */
+
+typedef struct {
+    matrix r; /* in the array's order, and over its trace */
+    eigenpairs m;
+} frame;
+
+edoa_status edoa_begin(const edoa_estimator *estimator, const real *covariance, uint32_t snapshots,
+                       int sources, frame *x, edoa_result *result);
+edoa_status edoa_finish(const edoa_estimator *estimator, const frame *x, const proposal *proposed,
+                        edoa_refinement refinement, int sources, edoa_result *result);
 
 #endif

@@ -78,7 +78,7 @@ static inline void diagonalise(real *d, real *e, int n, real z[][ELEMENTS]) {
 }
 
 VECTORISED void edoa_decompose(const matrix *hermitian, int n, eigen *result) {
-    matrix a;
+    LARGE matrix a;
     vector phases;
     real d[ELEMENTS], e[ELEMENTS], z[ELEMENTS][ELEMENTS];
     int order[ELEMENTS];
@@ -122,7 +122,7 @@ static void block_eigenvalues(const matrix *m, int at, cplx *values) {
 
 /* M - shift = Q R, and then M = R Q + shift, by Givens rotations. */
 static void qr_step(matrix *m, int n, cplx shift) {
-    matrix shifted;
+    LARGE matrix shifted;
     for (int i = 0; i < n; i++) {
         copy(shifted.rows[i], m->rows[i], n);
         shifted.rows[i][i] = minus(m->rows[i][i], shift);

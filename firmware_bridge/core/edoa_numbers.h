@@ -39,12 +39,21 @@
 #define OWN_FRAME
 #endif
 
+/* For a large array in a function that does not call itself. A host's threads may have stacks of
+ * 64 KiB, where a microcontroller has only its stack. */
+#if defined(EDOA_THREAD_LOCAL) && EDOA_THREAD_LOCAL && defined(__GNUC__)
+#define LARGE static __thread
+#else
+#define LARGE
+#endif
+
 enum {
     ELEMENTS = EDOA_MOST_ELEMENTS,
     SOURCES = EDOA_MOST_SOURCES,
     AXES = EDOA_MOST_AXES,
     COORDINATES = AXES * SOURCES,
     POINTS = EDOA_MOST_POINTS,
+    ERRORS = EDOA_ERROR_GRID_POINTS,
     TILT = AXES - 1 /* the second axis, wherever there is one */
 };
 

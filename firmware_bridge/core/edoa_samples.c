@@ -57,7 +57,7 @@ static inline void accumulate(real *sum, real *lost, real term) {
 VECTORISED static void add_chunk(const edoa_samples *samples, uint32_t start, int count, real *sums,
                                  real *lost) {
     const int n = samples->channels;
-    chunk x[ELEMENTS];
+    LARGE chunk x[ELEMENTS];
     for (int i = 0; i < n; i++) {
         const size_t first = 2 * (i * samples->channel_step + start * samples->snapshot_step);
         if (samples->snapshot_step == 1) { /* a constant step lets the loop use vectors */

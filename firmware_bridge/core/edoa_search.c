@@ -1,14 +1,5 @@
-/* A search of the likelihood that needs no start, and resolves echoes on any array. */
+/* A search of the grid for starts of the fit. It resolves echoes on any array. */
 #include "edoa_internal.h"
-
-#define MOST_PAIR_POINTS 200
-#define GRID_ERROR R(0.05 * 0.05)
-#define NOTABLE R(0.05)
-#define TRUE_ERROR R(2e-3)
-#define ROUGH_ERROR R(0.2)
-
-enum { TILTS = 6 };
-static const real TILT_TRIALS[TILTS] = {1, R(0.85), R(0.7), R(0.55), R(0.4), R(0.25)};
 
 /* Y: the leading eigenvectors over their deviation. */
 typedef struct {
@@ -16,15 +7,14 @@ typedef struct {
     vector rows[SOURCES];
 } signal;
 
-static void weigh_vectors(const modes *m, int rank, signal *y) {
+static void weigh_vectors(const eigenpairs *m, int rank, signal *y) {
     const int n = m->of.size;
-    real own[SOURCES], factor[SOURCES];
-    edoa_variance_terms(m, rank, own, factor);
+    real v[SOURCES], factor[SOURCES];
+    edoa_variance_terms(m, rank, v, factor);
     y->rank = rank;
     for (int i = 0; i < rank; i++) {
-        own[i] = least(own[i] + factor[i] * GRID_ERROR, 1 / (real)n);
-        const real weight = root(own[0] / own[i]);
-        for (int j = 0; j < n; j++) y->rows[i][j] = scaled(m->of.vectors[i][j], weight);
+        v[i] = least(v[i] + factor[i] * square(EDOA_TYPICAL_ERROR), 1 / (real)n);
+        for (int j = 0; j < n; j++) y->rows[i][j] = scaled(m->of.vectors[i][j], root(v[0] / v[i]));
     }
 }
 
@@ -39,183 +29,134 @@ static real explained_by(const span *basis, const signal *y) {
 }
 
 /* Adds the best one or two grid points to `d`. Returns what all explain then. */
-static real add_best(const steering *s, const signal *y, int added, directions *d) {
-    over_grid beams[ELEMENTS];
-    float own[POINTS];
-    span basis;
+static real add_best(const response *a, const signal *y, int added, directions *d) {
+    LARGE over_grid beams[ELEMENTS];
+    LARGE span basis;
+    float own[POINTS], gain = -1;
     int points[2] = {0, 0};
-    float gain = -1;
-    edoa_span_of(s, d, &basis);
-    edoa_beams_beyond(s, &basis, 1e-6f, beams);
-    edoa_beam_gains(s, (const over_grid *)beams, y->rows, y->rank, own);
+    edoa_span_of(a, d, &basis);
+    edoa_beams_outside(a, &basis, EDOA_COARSE_LOADING, beams);
+    edoa_beam_gains(a, (const over_grid *)beams, y->rows, y->rank, own);
     if (added == 2) {
-        gain = edoa_best_pair(s, (const over_grid *)beams, y->rows, y->rank, own, points);
+        gain = edoa_best_pair(a, (const over_grid *)beams, y->rows, y->rank, own, points);
     }
-    for (int g = 0; g < s->points && added == 1; g++) {
+    for (int g = 0; g < a->grid->points && added == 1; g++) {
         if (own[g] > gain) gain = own[g], points[0] = g;
     }
-    for (int k = 0; k < added; k++) edoa_from_grid(s, points[k], d, d->count++);
+    for (int k = 0; k < added; k++) edoa_from_grid(a, points[k], d, d->count++);
     return explained_by(&basis, y) + (real)gain;
 }
 
 /* Starts with one more direction: one added, and one of `found` given up for the best pair. */
-OWN_FRAME static int grow(const steering *s, const modes *m, int rank, const directions *found,
-                          directions *starts) {
-    signal y;
+OWN_FRAME static int starts_from(const response *a, const eigenpairs *m, int rank,
+                                 const directions *found, directions *starts) {
+    LARGE signal y;
     weigh_vectors(m, rank, &y);
     starts[0] = *found;
-    add_best(s, &y, 1, &starts[0]);
-    if (!found->count || s->points > MOST_PAIR_POINTS) return 1;
+    add_best(a, &y, 1, &starts[0]);
+    if (!found->count || a->grid->points > EDOA_MOST_PAIR_POINTS) return 1;
     real highest = NEVER;
     starts[1] = starts[0];
     for (int dropped = 0; dropped < found->count; dropped++) {
-        directions kept = *found;
-        kept.count--;
-        for (int axis = 0; axis < s->axes; axis++) {
-            for (int k = dropped; k < kept.count; k++) kept.at[axis][k] = found->at[axis][k + 1];
-        }
-        const real explained = add_best(s, &y, 2, &kept);
+        directions kept = edoa_without(found, dropped);
+        const real explained = add_best(a, &y, 2, &kept);
         if (explained > highest) highest = explained, starts[1] = kept;
     }
     return 2;
 }
 
-static real music_cost(const steering *s, const modes *m, int count, real coordinate) {
-    const directions d = {1, 1, {{coordinate}}};
-    vector a;
-    real cost = 0;
-    edoa_response(s, &d, 0, a, NULL, NULL);
-    for (int i = count; i < s->elements; i++)
-        cost += power(inner(m->of.vectors[i], a, s->elements));
-    return cost;
+/* How many of the significant eigenvalues are too strong to be the receiver's. */
+static int sure_rank(const eigenpairs *m) {
+    int rank = 1;
+    while (rank < m->rank && m->level_log_odds[rank] >= EDOA_SURE_LOG_ODDS) rank++;
+    return rank;
 }
 
-/* MUSIC's highest peaks. False if it has too few. */
-static bool music(const steering *s, const modes *m, int count, directions *start) {
-    const real half = s->flat ? PI : R(0.5) / most(s->spacing_wl, R(0.5));
-    const bool periodic = s->flat || s->spacing_wl >= R(0.5);
-    const int points = (int)clip(40 * half / s->beamwidth, 720, 8192);
-    const real step = 2 * half / (points - !periodic);
-    real depths[SOURCES], here = music_cost(s, m, count, -half);
-    real before = music_cost(s, m, count, periodic ? -half - step : -half + step);
-    start->count = 0, start->axes = 1;
-    for (int g = 0; g < points; g++) {
-        const real at = -half + g * step;
-        const real after = periodic || g < points - 1 ? music_cost(s, m, count, at + step) : before;
-        if (here < before && here <= after && (start->count < count || here < depths[count - 1])) {
-            int place = start->count < count ? start->count++ : count - 1;
-            for (; place > 0 && depths[place - 1] > here; place--) {
-                depths[place] = depths[place - 1], start->at[0][place] = start->at[0][place - 1];
-            }
-            depths[place] = here;
-            start->at[0][place] = at + step * (before - after) / (2 * (before - 2 * here + after));
+/* Faint eigenvectors may be the receiver's, and would mislead the search for an echo. So the grid
+ * is searched with the sure ones, and then with one for each direction. */
+void edoa_grow(const response *a, const eigenpairs *m, int sources, fit *f) {
+    const directions found = f->of;
+    const int count = found.count + 1, sure = sure_rank(m);
+    const int ranks[2] = {sure, clip_count(count, sure, m->rank > 1 ? m->rank : 1)};
+    f->log_odds = NEVER;
+    for (int run = 0; run < 1 + (ranks[1] > sure); run++) {
+        directions starts[2];
+        const int tried = starts_from(a, m, ranks[run], &found, starts);
+        if (count < sure && count != sources) {
+            f->of = starts[tried - 1];
+            return;
         }
-        before = here, here = after;
-    }
-    return start->count == count;
-}
-
-int edoa_plan_searches(const steering *s, const modes *m, int sources, search *searches) {
-    const int strong = clip_count(edoa_rank(m, STRONG, SIGNIFICANT), 1, SOURCES);
-    const int likely = clip_count(edoa_rank(m, FAINT, SIGNIFICANT), 1, SOURCES);
-    const search first = {s, m, sources, likely, likely, 0, true, NEVER, {0, s->axes, {{0}}}};
-    int planned = 1;
-    searches[0] = searches[1] = searches[2] = first;
-    if (strong < likely) searches[planned].least = searches[planned].most = strong, planned++;
-    if (likely < rank_of(m)) searches[planned++].most = rank_of(m);
-    return planned;
-}
-
-/* Whether two starts hold the same directions in the same order. */
-static bool alike(const directions *a, const directions *b) {
-    for (int axis = 0; axis < a->axes; axis++) {
-        if (memcmp(a->at[axis], b->at[axis], a->count * sizeof(real))) return false;
-    }
-    return true;
-}
-
-bool edoa_search_on(search *run, fit *result) {
-    const steering *s = run->s;
-    const bool counting = run->sources == EDOA_COUNT;
-    while (run->going && run->found.count < (counting ? s->elements - 1 : run->sources)) {
-        const int count = run->found.count + 1, rank = clip_count(count, run->least, run->most);
-        if (counting && !edoa_resolves(s, count, rank)) break;
-        directions starts[3];
-        int tried = grow(s, run->m, rank, &run->found, starts);
-        run->found = starts[tried - 1];
-        if (count < run->least && count != run->sources) continue;
-        if (count > 2 && s->axes == 1 && rank == count)
-            tried += music(s, run->m, count, &starts[tried]);
-
-        edoa_polish(s, run->m, &starts[0], 0, STEPS, result);
-        for (int index = 1; index < tried; index++) {
+        for (int index = 0; index < tried; index++) {
             fit other;
-            if (alike(&starts[0], &starts[index])) continue;
-            edoa_polish(s, run->m, &starts[index], 0, STEPS, &other);
-            if (other.evidence > result->evidence) *result = other;
+            edoa_fit(a, m, &starts[index], 0, EDOA_MOST_STEPS, &other);
+            if (f->of.count < count || other.log_odds > f->log_odds) *f = other;
         }
-        run->found = result->of;
-        if (counting) {
-            const bool more = run->most > count;
-            const int patience = (result->error > ROUGH_ERROR ? 3 : 1) + more;
-            run->failures = result->evidence > run->best ? 0 : run->failures + 1;
-            run->best = most(run->best, result->evidence);
-            run->going = run->failures < patience && (more || result->error > TRUE_ERROR);
-        }
-        if (counting || count == run->sources) return true;
     }
-    return false;
 }
 
-OWN_FRAME void edoa_start_from(const steering *s, const modes *m, const directions *angles,
-                               directions *start) {
+OWN_FRAME int edoa_promising_point(const response *a, const eigenpairs *m, const fit *f, real margin) {
+    const int n = a->elements, count = f->of.count, room = n - count - 1;
+    real noise[SOURCES], factor[SOURCES], costs[SOURCES], at_best = 0;
+    if (!edoa_identifiable(a, count + 1, f->rank)) return -1;
+    edoa_variance_terms(m, count, noise, factor);
+    for (int i = 0; i < count; i++) {
+        if (f->weights[i] == 0) continue;
+        costs[i] = ln(f->weights[i] / (2 * n));
+        at_best += most(room * ln(2 / (f->weights[i] * noise[i])) - costs[i], 0);
+    }
+    if (!(at_best > margin)) return -1;
+
+    LARGE over_grid beams[ELEMENTS];
+    LARGE span basis;
+    real gains[POINTS], before[SOURCES];
+    vector x, slope;
+    edoa_span_of(a, &f->of, &basis);
+    for (int i = 0; i < count; i++) {
+        copy(x, m->of.vectors[i], n);
+        edoa_remove_span(&basis, x, NULL);
+        before[i] = energy(x, n) + TINY;
+    }
+    for (int k = 0; k < count; k++) {
+        edoa_steer(a, &f->of, k, x, slope, NULL);
+        edoa_extend_span(&basis, slope, NULL);
+    }
+    edoa_beams_outside(a, &basis, EDOA_LOADING, beams);
+    for (int g = 0; g < a->grid->points; g++) gains[g] = 0;
+    for (int i = 0; i < count; i++) {
+        if (f->weights[i] == 0) continue;
+        over_grid outputs;
+        copy(x, m->of.vectors[i], n);
+        edoa_remove_span(&basis, x, NULL);
+        edoa_beam_outputs(a, (const over_grid *)beams, x, outputs);
+        const real whole = energy(x, n), gainful = MATH(exp)(-costs[i] / room);
+        for (int g = 0; g < a->grid->points; g++) {
+            const real taken = square(outputs[0][g]) + square(outputs[1][g]);
+            const real left = most((whole - taken) / before[i], EDOA_LOADING);
+            if (left < gainful) gains[g] -= room * ln(left) + costs[i];
+        }
+    }
+    int best = 0;
+    for (int g = 1; g < a->grid->points; g++) best = gains[g] > gains[best] ? g : best;
+    return gains[best] > margin ? best : -1;
+}
+
+OWN_FRAME directions edoa_with_elevations(const response *a, const eigenpairs *m,
+                                          const directions *angles) {
     const int count = angles->count;
-    edoa_level(s, angles, start);
-    if (s->axes == 1) return;
-    signal y;
-    weigh_vectors(m, clip_count(rank_of(m), 1, count), &y);
-    for (int k = 0; k < count; k++) start->at[TILT][k] = TILT_TRIALS[1];
-    for (int turn = 0; turn < (count > 1 ? 2 * count : 1); turn++) {
-        const int source = turn % count;
-        directions others = *start;
-        span basis;
-        others.count--;
-        for (int axis = 0; axis < s->axes; axis++)
-            others.at[axis][source] = start->at[axis][count - 1];
-        edoa_span_of(s, &others, &basis);
+    directions start = edoa_on_horizon(a, angles);
+    if (a->axes == 1) return start;
+    LARGE signal y;
+    LARGE span basis;
+    weigh_vectors(m, clip_count(m->rank, 1, count), &y);
+    for (int source = 0; source < count; source++) {
         real highest = NEVER, best = 1;
-        for (int trial = 0; trial < TILTS; trial++) {
-            vector a;
-            start->at[TILT][source] = TILT_TRIALS[trial];
-            edoa_response(s, start, source, a, NULL, NULL);
-            basis.count = count - 1;
-            edoa_extend_span(&basis, a, NULL);
+        for (int ring = 0; ring < edoa_rings(a); ring++) {
+            start.at[TILT][source] = 1 - ring * edoa_grid_step(a);
+            edoa_span_of(a, &start, &basis);
             const real explained = explained_by(&basis, &y);
-            if (explained > highest) highest = explained, best = TILT_TRIALS[trial];
+            if (explained > highest) highest = explained, best = start.at[TILT][source];
         }
-        start->at[TILT][source] = best;
+        start.at[TILT][source] = best;
     }
-}
-
-OWN_FRAME void edoa_add_alias_variance(const steering *s, const modes *m, const directions *d,
-                                       directions *deviations) {
-    fit other;
-    real own = NEVER;
-    for (int k = 0; k < d->count; k++) {
-        int point;
-        if (!(edoa_side_lobe(s, d, k, &point) > LIKE_AN_ALIAS)) continue;
-        if (own == NEVER) {
-            edoa_polish(s, m, d, 0, 0, &other);
-            own = other.evidence;
-        }
-        directions moved = *d;
-        edoa_from_grid(s, point, &moved, k);
-        edoa_polish(s, m, &moved, 0, 2, &other);
-        const real chance = (1 + MATH(tanh)((other.evidence - own) / 2)) / 2;
-        for (int axis = 0; axis < s->axes && chance > NOTABLE; axis++) {
-            real way = moved.at[axis][k] - d->at[axis][k];
-            if (s->flat && axis == 0) way -= 2 * PI * MATH(rint)(way / (2 * PI));
-            deviations->at[axis][k] = root(square(deviations->at[axis][k]) + chance * square(way));
-        }
-    }
+    return start;
 }

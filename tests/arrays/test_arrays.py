@@ -1,6 +1,5 @@
 from pathlib import Path
 
-import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -8,22 +7,19 @@ from support import manifold
 
 from edge_doa import EdgeDoaError
 from edge_doa.arrays import parse_array
+from edge_doa.dsp.geometry.response import Response
 
 SQUARE = 'unit = "mm"  # böse\npositions = [[30, 0], [0, 30],\n  [-30, 0], ["0cm", "-3cm"]]\n'
 
 
 def test_a_positive_angle_reaches_element_0_first():
     line = manifold("ula:3:0.5wl")
-    assert line.steering(line.space.coordinate(np.array([30.0])))[:, 0] == pytest.approx(
-        [1, -1j, -1]
-    )
+    assert Response(line).toward([30.0])[:, 0] == pytest.approx([1, -1j, -1])
 
 
 def test_a_circle_counts_counter_clockwise_from_x_and_the_kraken_clockwise():
     ring = manifold("uca:4:0.25wl")
-    assert ring.steering(ring.space.coordinate(np.array([90.0])))[:, 0] == pytest.approx(
-        [1, 1j, 1, -1j]
-    )
+    assert Response(ring).toward([90.0])[:, 0] == pytest.approx([1, 1j, 1, -1j])
     assert parse_array("kraken:20cm").positions == pytest.approx(
         parse_array("uca:5:0.2m").positions * [1, -1]
     )
@@ -105,4 +101,4 @@ def test_points_on_a_slanted_line_are_a_line():
     [("ula:4:0.5wl", False), ("ula:4:0.6wl", True), ("uca:5:0.42wl", False), ("uca:4:0.5wl", True)],
 )
 def test_aliasing(array, aliases):
-    assert manifold(array).aliases is aliases
+    assert Response(manifold(array)).aliases is aliases

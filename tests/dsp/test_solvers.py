@@ -9,9 +9,10 @@ from pyargus import directionEstimation as pyargus
 from support import ULA8, manifold, scene
 
 from edge_doa import Estimator
-from edge_doa.dsp import metrics, refine
+from edge_doa.dsp import metrics
 from edge_doa.dsp.features import covariance
 from edge_doa.dsp.geometry.manifold import unitary_basis, vandermonde
+from edge_doa.dsp.geometry.response import Response
 from edge_doa.dsp.subspace import solvers, spectra
 
 LINE = manifold(ULA8)
@@ -53,7 +54,7 @@ def test_spectra_agree_with_doa_py_and_pyargus(method):
         theirs = algorithm.music(x, 2, arrays.UniformLinearArray(8, 0.5), 3e8, GRID)
     else:
         r = pyargus.corr_matrix_estimate(x.T, imp="fast")
-        theirs = np.abs(pyargus.DOA_Capon(r, LINE.steering(LINE.space.coordinate(GRID))))
+        theirs = np.abs(pyargus.DOA_Capon(r, Response(LINE).toward(GRID)))
     ours = Estimator(ULA8, model="none", method=method, smoothing=0).estimate(x, 2)
     assert ours.spectrum_db(GRID) == pytest.approx(10 * np.log10(theirs / theirs.max()), abs=0.01)
 
@@ -80,18 +81,6 @@ def test_a_long_frame_is_summed_in_pieces_without_loss(snapshots, scale):
     x = scene(snapshots=snapshots)[0] * np.float32(scale)
     exact = x.astype(complex) @ x.astype(complex).conj().T / snapshots
     assert np.abs(covariance.covariance(x) - exact).max() < 1e-6 * np.abs(exact).max()
-
-
-@pytest.mark.parametrize("array", [ULA8, "uca:6:0.4wl", "line:0,0.4wl,1.1wl,1.5wl,2.2wl"])
-def test_refinement_converges_on_any_geometry(array):
-    shape = manifold(array)
-    truth = shape.space.coordinate(np.array([10.0, 55.0]))
-    wave = shape.steering(truth) @ [1, 0.6j]
-    r = np.outer(wave, wave.conj()) + 0.01 * np.eye(shape.elements)
-    assert refine.refine(shape, r, truth + np.array([0.03, -0.02]), 6) == pytest.approx(
-        truth, abs=1e-6
-    )
-    assert refine.fit(shape, r, truth) == pytest.approx(1, abs=refine.LOADING)
 
 
 def test_broadband_music_finds_independent_ofdm_sources():

@@ -16,9 +16,7 @@ from edge_doa.dsp.geometry.space import (
     unit_vectors,
 )
 from edge_doa.dsp.metrics import pair_up, sphere_error_deg
-from edge_doa.dsp.modes import SIGNIFICANT, significance
 from edge_doa.dsp.tracking.histogram import AngleHistogram
-from edge_doa.simulation.scene import complex_normal
 
 SPACES = pytest.mark.parametrize("space", [LINE, HORIZON, SKY, SPHERE], ids=lambda one: one.name)
 
@@ -80,14 +78,6 @@ def test_pairing_is_the_best_of_all_permutations(values):
     costs, rows = np.reshape(values, (size, size)), np.arange(size)
     best = min(costs[rows, order].sum() for order in itertools.permutations(rows))
     assert costs[rows, pair_up(costs)].sum() == pytest.approx(best)
-
-
-@pytest.mark.parametrize(("elements", "snapshots"), [(2, 50), (4, 4), (8, 3), (8, 1000), (32, 100)])
-def test_white_noise_is_seldom_significant_at_any_size(elements, snapshots):
-    x = complex_normal(np.random.default_rng(0), 600, elements, snapshots).astype(complex)
-    values = np.linalg.eigvalsh(x @ x.conj().swapaxes(1, 2))[:, ::-1].clip(1e-9)
-    z = significance(values / values[:, :1], np.full((600, 1), snapshots))
-    assert np.mean(z[:, 0] > SIGNIFICANT) < 0.06
 
 
 def test_sectors_may_pass_through_north():

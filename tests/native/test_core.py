@@ -59,7 +59,7 @@ def agreement(array, x, sources=None, **options):
 def test_it_is_the_default_and_takes_the_whole_frame():
     estimator = Estimator(ULA8)
     assert estimator.backend == "c"
-    assert engine_of(estimator)._core and engine_of(Estimator(ULA8, model="none"))._classical_core
+    assert engine_of(estimator).core and engine_of(Estimator(ULA8, model="none")).core
     assert Estimator(ULA8, precision="float").backend == "numpy"
     with pytest.raises(EdgeDoaError, match="int8 only"):
         Estimator(ULA8, precision="float", backend="c")

@@ -7,9 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-# Of the median channel's power. Receivers' gains differ by a few dB and an echo's null is filled
-# by the receiver's own noise, so a channel that is 30 dB down has no working receiver.
-SILENT_SHARE = 1e-3
+from ..parameters import TUNING
 
 
 @np.errstate(all="ignore")
@@ -32,7 +30,7 @@ def silent(powers: Sequence[float]) -> tuple[int, ...]:
     It runs for every frame, and for so few values a list is quicker than an array.
     """
     ascending = sorted(powers)
-    least = SILENT_SHARE * ascending[len(ascending) // 2]
+    least = TUNING.silent_share * ascending[len(ascending) // 2]
     if ascending[0] >= least:
         return ()
     return tuple(channel for channel, power in enumerate(powers) if power < least)

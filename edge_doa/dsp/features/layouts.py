@@ -13,9 +13,7 @@ from .covariance import autocorrelation
 LAYOUTS = ("eigen", "packed", "image", "sphere")
 PACKED_MOST_SNAPSHOTS, EIGEN_MOST_SNAPSHOTS = 2048, 1 << 20  # a longer frame counts as this long
 FLOOR, SHORT_FRAME_FLOOR = 1e-6, 3e-3  # of the largest eigenvalue, added to each before its log
-_BEAM_RADIUS_WL = 0.25
-
-Eigen = tuple[np.ndarray, np.ndarray]  # ascending values (..., N) and their vectors (..., N, N)
+BEAM_RADIUS_WL = 0.25
 
 
 @dataclass(frozen=True)
@@ -66,12 +64,8 @@ class Features:
         lags: np.ndarray,
         snapshots: np.ndarray | int,
         size_wl: np.ndarray | float,
-        eigen: Eigen | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Autocorrelations, none all zero, to float32 inputs and turns ``(frames, 1)``.
-
-        ``eigen`` is the decomposition of lag 0, where the caller has it already.
-        """
+        """Autocorrelations, none all zero, to float32 inputs and turns ``(frames, 1)``."""
         frames, _, elements, _ = lags.shape
         if self.layout == "image":
             image = np.concatenate([lags.real, lags.imag], axis=2).transpose(0, 2, 3, 1)
@@ -82,7 +76,7 @@ class Features:
         counts = np.broadcast_to(snapshots, frames)[:, None]
         matrices = lags[:, :1]
         if self.layout == "eigen":
-            values, vectors = eigen or np.linalg.eigh(lags[:, 0].astype(complex))
+            values, vectors = np.linalg.eigh(lags[:, 0].astype(complex))
             levels = log_levels(values, counts)
             matrices = np.stack([log_matrix(levels, vectors, counts), lags[:, 0]], axis=1)
             figures = [level_figures(levels, counts), snapshot_figure(counts, EIGEN_MOST_SNAPSHOTS)]
@@ -163,7 +157,7 @@ def circle_poses(elements: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     grid = np.arange(elements**2).reshape(elements, elements)
     entries = [np.roll(grid, (-shift, -shift), (0, 1)) for shift in range(elements)]
     turns = 2 * np.pi * index / elements
-    beam = np.exp(2j * np.pi * _BEAM_RADIUS_WL * np.cos(turns))
+    beam = np.exp(2j * np.pi * BEAM_RADIUS_WL * np.cos(turns))
     if elements % 2:
         entries, turns = entries + [e.T for e in entries], np.concatenate([turns, turns + np.pi])
     table = np.reshape(entries, (len(turns), -1))

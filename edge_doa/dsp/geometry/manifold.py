@@ -1,4 +1,4 @@
-"""How an array responds to a direction.
+"""Where an array's elements are, in wavelengths, and what follows from that.
 
 ``space`` holds degrees and coordinates. A third name for a direction is its *phase* ψ: the step of
 the Vandermonde vector exp(j n ψ) that ESPRIT and Root-MUSIC solve for.
@@ -98,31 +98,13 @@ class Manifold:
         return np.linalg.norm(self.points_wl[:, None] - self.points_wl[None], axis=-1)
 
     @cached_property
-    def beamwidth(self) -> float:
-        """Roughly the main lobe's width, as a coordinate."""
-        return min(1 / float(self.distances_wl.max()), 2.0)
+    def aperture_wl(self) -> float:
+        return float(self.distances_wl.max())
 
     @cached_property
-    def aliases(self) -> bool:
-        """Whether two angles far apart give nearly the same response."""
-        if self.spacing_wl:
-            return self.spacing_wl > 0.5005
-        space = self.space
-        angles_deg = space.grid_deg(2.0)
-        level = self.spaces[-1].level(space.coordinate(angles_deg))
-        kept = np.isclose(self.spaces[-1].bounded(level), level).all(axis=0)
-        steering = self.steering(space.coordinate(angles_deg[kept]))
-        alike = np.abs(steering.conj().T @ steering) / self.elements
-        # Going on from each angle, the main lobe falls. Whatever rises after it is another lobe.
-        steps = np.arange(1, len(alike) // (1 + space.closed) + space.closed)
-        start = np.arange(len(alike))[:, None]
-        places = start + np.append(0, steps)
-        places = (
-            places % len(alike) if kept.all() and space.closed else places.clip(0, len(alike) - 1)
-        )
-        ahead = alike[start, places]
-        beyond = np.maximum.accumulate(np.diff(ahead) > 1e-9, axis=1)
-        return bool((ahead[:, 1:][beyond] > 0.95).any())
+    def beamwidth(self) -> float:
+        """Roughly the main lobe's width, as a coordinate."""
+        return min(1 / self.aperture_wl, 2.0)
 
     @cached_property
     def phase_per_coordinate(self) -> float:
@@ -135,18 +117,6 @@ class Manifold:
         if self.spacing_wl is None:
             return coordinate
         return coordinate - np.rint(coordinate * self.spacing_wl) / self.spacing_wl
-
-    @cached_property
-    def _wavenumbers(self) -> np.ndarray:
-        return 2j * np.pi * self.points_wl[:, :2]
-
-    def steering(self, coordinate: np.ndarray) -> np.ndarray:
-        """exp(j 2π p·u) on the horizon: ``(..., K)`` to ``(..., elements, K)``."""
-        return np.exp(self._wavenumbers @ self.space.vectors(coordinate[..., None, :]))
-
-    def log_derivative(self, coordinate: np.ndarray) -> np.ndarray:
-        """j 2π p·u', the factor that turns ``steering`` into its derivative by the coordinate."""
-        return self._wavenumbers @ self.space.tangents(coordinate[..., None, :])
 
 
 def vandermonde(phases: np.ndarray, elements: int) -> np.ndarray:

@@ -1,94 +1,153 @@
-"""The responses of an array's working elements over one space of directions."""
+"""How an array responds to directions. Whatever needs a steering vector asks here."""
 
 from __future__ import annotations
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..linear import adjoint
+from ..linear import adjoint, power
+from ..parameters import TUNING
 from .manifold import Manifold
 from .space import Space
 
-_POINTS_PER_BEAM = {1: 8, 2: 3.5}  # of the search grid, by the number of axes
-_WIDEST_STEP = {1: 0.1, 2: 0.3}
-_MOST_ENTRIES = 1 << 21
-LIKE_AN_ALIAS = 0.6  # a side lobe with this share of the power can be taken for the source
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_MOST_ENTRIES = 1 << 21  # of a grid's responses, which then take 32 MiB
 
 
-class Steering:
-    """a(u) = M exp(j 2π p·u) / √N, at the elements that are ``live``.
+class Response:
+    """a(u) = M exp(j 2π p·u) / √N over one ``space``, at the elements that are not ``dead``.
 
     The positions p count from their middle. M is ``device``: the gains, phases and coupling of one
-    real array, where they were measured.
+    real array, where they were measured. ``space`` defaults to the one with every axis.
     """
 
     def __init__(
         self,
         manifold: Manifold,
-        space: Space,
-        live: np.ndarray | None = None,
+        space: Space | None = None,
         device: np.ndarray | None = None,
+        dead: tuple[int, ...] = (),
     ) -> None:
-        self.manifold, self.space = manifold, space
-        positions = manifold.points_wl
-        if live is not None:
-            positions = positions[live]
-            device = None if device is None else device[np.ix_(live, live)]
-        self.elements, self._device = len(positions), device
-        self.wavenumbers = 2j * np.pi * (positions - positions.mean(axis=0))
-        self._log_norm = -0.5 * np.log(self.elements)
+        self.manifold, self.space = manifold, space or manifold.spaces[-1]
+        self.device, self.dead = device, dead
+        self.live = np.delete(np.arange(manifold.elements), list(dead))
+        self.elements = len(self.live)
+        wavenumbers = 2 * np.pi * (manifold.points_wl - manifold.points_wl.mean(axis=0))
+        self.wavenumbers = wavenumbers[self.live]
+        # Coupling brings what a dead element's antenna hears to the live ones.
+        self._exponents = 1j * (self.wavenumbers if device is None else wavenumbers)
+        self._rows = None if device is None else device[self.live]
+        self._log_norm = -0.5 * np.log(manifold.elements)
+        self._last_part = self
 
     def __call__(self, directions: np.ndarray) -> np.ndarray:
         """``(..., axes, K)`` to ``(..., elements, K)``."""
-        a = np.exp(self.wavenumbers @ self.space.vectors(directions) + self._log_norm)
-        return a if self._device is None else self._device @ a
+        a = np.exp(self._exponents @ self.space.vectors(directions) + self._log_norm)
+        return a if self._rows is None else self._rows @ a
 
     def with_derivatives(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """a, and da / d coordinate as ``(..., elements, axes × K)``."""
-        a = np.exp(self.wavenumbers @ self.space.vectors(directions) + self._log_norm)
-        d = (self.wavenumbers @ self.space.tangents(directions)) * self.space.each_axis(a)
-        return (a, d) if self._device is None else (self._device @ a, self._device @ d)
+        a = np.exp(self._exponents @ self.space.vectors(directions) + self._log_norm)
+        d = (self._exponents @ self.space.tangents(directions)) * self.space.each_axis(a)
+        return (a, d) if self._rows is None else (self._rows @ a, self._rows @ d)
+
+    def cycles(self, directions: np.ndarray) -> np.ndarray:
+        """p·u from the origin of the positions, at every element: ``(..., N, K)``."""
+        return self.manifold.points_wl @ self.space.vectors(directions)
+
+    def steering(self, directions: np.ndarray) -> np.ndarray:
+        """The response as signals have it: with its phase at that origin, and not divided by √N."""
+        a = np.exp(2j * np.pi * self.cycles(directions))
+        return a[..., self.live, :] if self._rows is None else self._rows @ a
+
+    def on_horizon(self, coordinate: np.ndarray) -> np.ndarray:
+        """The same for ``(..., K)`` coordinates of the first axis."""
+        return self.steering(self.space.level(coordinate))
+
+    def toward(self, angles_deg: ArrayLike) -> np.ndarray:
+        """The same for ``(..., K)`` angles in degrees."""
+        return self.on_horizon(self.space.coordinate(np.asarray(angles_deg, float)))
+
+    @cached_property
+    def level(self) -> Response:
+        """The same array over the first axis alone. A solid one is taken as seen from above."""
+        if self.manifold.spaces[0].axes == 1:
+            return self.spaces[0]
+        return Response(Manifold(self.manifold.points_wl[:, :2]), None, self.device).level
+
+    @cached_property
+    def spaces(self) -> tuple[Response, ...]:
+        """The same array over each space in which it looks for sources, the simplest first."""
+        return tuple(
+            self if space == self.space else Response(self.manifold, space, self.device, self.dead)
+            for space in self.manifold.spaces
+        )
+
+    def without(self, dead: tuple[int, ...]) -> Response:
+        """The last one is kept with its grids, since an element stays dead."""
+        part = self._last_part
+        if part.dead != dead:
+            part = self._last_part = Response(self.manifold, self.space, self.device, dead)
+        return part
 
     def bounded(self, directions: np.ndarray) -> np.ndarray:
         return self.space.bounded(self.manifold.wrap(directions))
 
-    def freedom(self, count: int, rank: np.ndarray | int) -> np.ndarray:
-        """The real numbers in ``rank`` eigenvectors that are left to check ``count`` directions."""
-        return 2 * np.minimum(rank, count) * (self.elements - count) - self.space.axes * count
-
-    def resolves(self, count: int, rank: np.ndarray | int) -> np.ndarray:
-        """Whether a good fit of so many directions would mean anything. Echoes need more proof."""
-        proof = max(1, (self.space.axes - 1) * (count - 1))
-        return self.freedom(count, rank) > proof * np.greater(count, rank)
+    @cached_property
+    def aliases(self) -> bool:
+        """Whether two angles far apart give nearly the same response."""
+        if self.manifold.spacing_wl:
+            return self.manifold.spacing_wl > 0.5005
+        space = self.manifold.space
+        angles_deg = space.grid_deg(2.0)
+        level = self.space.level(space.coordinate(angles_deg))
+        kept = np.isclose(self.space.bounded(level), level).all(axis=0)
+        steering = self.on_horizon(space.coordinate(angles_deg[kept]))
+        alike = np.abs(steering.conj().T @ steering) / self.elements
+        # Going on from each angle, the main lobe falls. Whatever rises after it is another lobe.
+        steps = np.arange(1, len(alike) // (1 + space.closed) + space.closed)
+        start = np.arange(len(alike))[:, None]
+        places = start + np.append(0, steps)
+        places = (
+            places % len(alike) if kept.all() and space.closed else places.clip(0, len(alike) - 1)
+        )
+        ahead = alike[start, places]
+        beyond = np.maximum.accumulate(np.diff(ahead) > 1e-9, axis=1)
+        return bool((ahead[:, 1:][beyond] > 0.95).any())
 
     @cached_property
     def grid(self) -> np.ndarray:
         """``(axes, points)``: dense enough that a few Gauss-Newton steps reach any optimum."""
         axes = self.space.axes
-        step = min(self.manifold.beamwidth / _POINTS_PER_BEAM[axes], _WIDEST_STEP[axes])
-        step = max(step, 2 * np.pi * (self.elements / _MOST_ENTRIES) ** (1 / axes))
-        grid = self.space.grid(step)
+        density = TUNING.grid_density if axes == 1 else TUNING.sky_grid_density
+        coarsest = 2 * np.pi * (self.elements / _MOST_ENTRIES) ** (1 / axes)
+        grid = self.space.grid(max(min(self.manifold.beamwidth, 1) / density, coarsest))
         return grid[:, (self.manifold.wrap(grid) == grid).all(axis=0)]
 
     @cached_property
-    def grid_responses(self) -> np.ndarray:
-        responses = self(self.grid)
-        return responses / np.linalg.norm(responses, axis=0)
-
-    def side_lobes(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each of ``(..., axes, K)``, its highest side lobe on the grid, and |aᴴb|² there."""
-        a = self(directions)
-        alike = np.square(np.abs(adjoint(a) @ self.grid_responses))
-        alike /= np.square(np.abs(a)).sum(axis=-2)[..., None]
-        ways = self.space.vectors(directions)[..., None] - self.space.vectors(self.grid)[:, None]
-        if self.manifold.spacing_wl:  # its two ends are neighbours
-            ways = self.manifold.wrap(ways)
-        alike *= np.linalg.norm(ways, axis=-3) > 0.7 / self.manifold.distances_wl.max()
-        return np.moveaxis(self.grid[:, alike.argmax(axis=-1)], 0, -2), alike.max(axis=-1)
+    def grid_tilts(self) -> np.ndarray:
+        return np.unique(self.grid[1])[::-1]
 
     @cached_property
-    def side_lobe(self) -> float:
-        """The highest for any direction on the horizon."""
-        level = self.space.level(self.space.coordinate(self.space.points_deg(48)))
-        return float(self.side_lobes(level)[1].max())
+    def grid_beams(self) -> np.ndarray:
+        """bᴴ for the unit response b of each point, ``(points, elements)``."""
+        responses = self(self.grid)
+        return np.ascontiguousarray(adjoint(responses / np.linalg.norm(responses, axis=0)))
+
+    @cached_property
+    def _grid_vectors(self) -> np.ndarray:
+        return self.space.vectors(self.grid)[:, :, None]
+
+    def side_lobes(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each of ``(axes, K)``, its highest side lobe on the grid, and |aᴴb|² there."""
+        a = self(directions)
+        # An even line's two ends are neighbours.
+        ways = self.manifold.wrap(self.space.vectors(directions)[:, None] - self._grid_vectors)
+        beyond = np.add.reduce(ways * ways, 0) > self.manifold.aperture_wl**-2
+        alike = power(self.grid_beams @ a) * beyond
+        heights = np.maximum.reduce(alike, 0) / np.add.reduce(power(a), 0)
+        return self.grid[:, alike.argmax(axis=0)], heights

@@ -7,6 +7,7 @@ of directions has the shape ``(..., axes, directions)``. Its first axis is the a
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
@@ -27,7 +28,7 @@ class Space(ABC):
     limits_deg: ClassVar[tuple[float, float]]
     closed: ClassVar[bool]  # whether the two limits are one direction
     spans: ClassVar[tuple[float, ...]]  # the length of each axis, as a coordinate
-    tilts: ClassVar[tuple[float, ...]] = ()  # the horizon's, then others that are worth a try
+    horizon_tilt: ClassVar[float] = 0.0
     elevation_limits_deg: ClassVar[tuple[float, float]] = (0.0, 0.0)
 
     @property
@@ -58,25 +59,25 @@ class Space(ABC):
     def level(self, coordinate: np.ndarray) -> np.ndarray:
         """``(..., directions)`` on the first axis to directions on the horizon."""
         first = coordinate[..., None, :]
-        if not self.tilts:
+        if self.axes == 1:
             return first
-        return np.concatenate([first, np.full(first.shape, self.tilts[0])], axis=-2)
+        return np.concatenate([first, np.full(first.shape, self.horizon_tilt)], axis=-2)
 
     def directions(
         self, angles_deg: np.ndarray, elevations_deg: np.ndarray | None = None
     ) -> np.ndarray:
         """From degrees, each ``(..., directions)``. Without elevations, on the horizon."""
         level = self.level(self.coordinate(angles_deg))
-        if self.tilts and elevations_deg is not None:
+        if self.axes > 1 and elevations_deg is not None:
             level[..., 1, :] = self.tilt(elevations_deg)
         return level
 
     def each_axis(self, values: np.ndarray, axis: int = -1) -> np.ndarray:
         """Values for each direction, repeated to give one for each coordinate."""
-        return np.concatenate([values, values], axis=axis) if self.tilts else values
+        return np.concatenate([values, values], axis=axis) if self.axes > 1 else values
 
     def bounded(self, directions: np.ndarray) -> np.ndarray:
-        """Kept near the directions that exist. Element errors can put a fit slightly past them."""
+        """Kept to the directions that exist."""
         return directions
 
     def tilt(self, elevations_deg: np.ndarray) -> np.ndarray:
@@ -121,6 +122,11 @@ class Space(ABC):
         """Directions about ``step`` apart in u, ``(axes, points)``."""
 
 
+def points_in(length: float, step: float) -> int:
+    """A count that is whole but for rounding is the same as in the C core, in either precision."""
+    return math.ceil(length / step - 1e-3)
+
+
 def _arcsine_std_deg(value: np.ndarray, deviation: np.ndarray) -> np.ndarray:
     """Half the way to the farther end of two deviations, which stays finite where the sine is 1."""
     size = np.minimum(np.abs(value), 1.0)
@@ -157,10 +163,10 @@ class Line(Space):
         return np.full(directions.shape, -1.0)
 
     def bounded(self, directions: np.ndarray) -> np.ndarray:
-        return np.minimum(np.maximum(directions, -1.2), 1.2)
+        return np.minimum(np.maximum(directions, -1.0), 1.0)
 
     def grid(self, step: float) -> np.ndarray:
-        points = int(np.ceil(2 / step))
+        points = points_in(2, step)
         return ((np.arange(points) + 0.5) * (2 / points) - 1)[None]
 
 
@@ -196,7 +202,7 @@ class Horizon(Space):
         return np.concatenate([-np.sin(directions), np.cos(directions)], axis=-2)
 
     def grid(self, step: float) -> np.ndarray:
-        return np.linspace(0, 2 * np.pi, int(np.ceil(2 * np.pi / step)), endpoint=False)[None]
+        return np.linspace(0, 2 * np.pi, points_in(2 * np.pi, step), endpoint=False)[None]
 
 
 def _rings(tilts: np.ndarray, radii: np.ndarray, step: float) -> np.ndarray:
@@ -212,7 +218,7 @@ class Sky(Horizon):
     with the elevation itself.
     """
 
-    name, spans, tilts = "sky", (2 * np.pi, 1.0), (1.0, 0.85, 0.7, 0.55, 0.4, 0.25)
+    name, spans, horizon_tilt = "sky", (2 * np.pi, 1.0), 1.0
     elevation_limits_deg = (0.0, 90.0)
 
     def tilt(self, elevations_deg: np.ndarray) -> np.ndarray:
@@ -234,10 +240,10 @@ class Sky(Horizon):
     def bounded(self, directions: np.ndarray) -> np.ndarray:
         """A step through the zenith comes down on the other side."""
         azimuth, reach = directions[..., :1, :], directions[..., 1:, :]
-        return np.concatenate([azimuth + np.pi * (reach < 0), np.minimum(abs(reach), 1.1)], -2)
+        return np.concatenate([azimuth + np.pi * (reach < 0), np.minimum(abs(reach), 1.0)], -2)
 
     def grid(self, step: float) -> np.ndarray:
-        reaches = np.arange(1.0, 0.2 * step, -step)
+        reaches = 1 - step * np.arange(points_in(1, step))
         return _rings(reaches, radii=reaches, step=step)
 
 
@@ -252,7 +258,6 @@ class Sphere(Horizon):
     front: tuple[float, ...] | None = None
 
     name, spans = "sphere", (2 * np.pi, 2.0)
-    tilts = (0.0, 0.25, -0.25, 0.5, -0.5, 0.75, -0.75, 1.0, -1.0, 1.3, -1.3)
     elevation_limits_deg = (-90.0, 90.0)
 
     def vectors(self, directions: np.ndarray) -> np.ndarray:
@@ -279,7 +284,7 @@ class Sphere(Horizon):
         return np.where(outside, folded, directions)
 
     def grid(self, step: float) -> np.ndarray:
-        rings = int(np.ceil(np.pi / step)) | 1
+        rings = points_in(np.pi, step) | 1
         elevations = (np.arange(rings) - rings // 2) * (np.pi / rings)
         grid = _rings(elevations, radii=np.cos(elevations), step=step)
         return grid[:, (self.bounded(grid) == grid).all(axis=0)]

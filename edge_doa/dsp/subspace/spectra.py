@@ -7,8 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ..geometry.manifold import Manifold
+from ..geometry.response import Response
 
-_LOADING = 1e-6
+MVDR_LOADING = 1e-6  # of the power, so that a frame without noise has an inverse
 
 
 def music_kernel(signal: np.ndarray) -> np.ndarray:
@@ -22,7 +23,7 @@ def music_kernel(signal: np.ndarray) -> np.ndarray:
 def mvdr_kernel(r: np.ndarray) -> np.ndarray:
     """C = (R / tr R + δ I)⁻¹, ``(..., N, N)``. 1 / aᴴ C a is the MVDR spectrum (Capon, 1969)."""
     power = np.trace(r, axis1=-2, axis2=-1).real[..., None, None]
-    return np.linalg.inv(r / power + _LOADING * np.eye(r.shape[-1]))
+    return np.linalg.inv(r / power + MVDR_LOADING * np.eye(r.shape[-1]))
 
 
 def kernel(r: np.ndarray, method: str, sources: int) -> np.ndarray:
@@ -46,6 +47,15 @@ def mvdr_weights(r: np.ndarray, steering: np.ndarray) -> np.ndarray:
     return kernel @ steering / quadratic_form(kernel, steering)[..., None, :]
 
 
+def search_grid(manifold: Manifold) -> tuple[np.ndarray, bool]:
+    """The coordinates at which ``find_minima`` looks first, and whether the two ends meet."""
+    spacing = manifold.spacing_wl or 0
+    half = np.pi if manifold.space.closed else 0.5 / max(spacing, 0.5)
+    periodic = manifold.space.closed or spacing >= 0.5
+    points = int(np.clip(40 * half / manifold.beamwidth, 720, 8192))
+    return np.linspace(-half, half, points, endpoint=not periodic), periodic
+
+
 def find_minima(
     cost: Callable[[np.ndarray], np.ndarray], manifold: Manifold, count: int
 ) -> np.ndarray:
@@ -54,11 +64,7 @@ def find_minima(
     ``cost`` maps coordinates, ``(points,)`` or ``(frames, points)``, to ``(frames, points)``. Where
     there are too few minima, the deepest one is repeated.
     """
-    spacing = manifold.spacing_wl or 0
-    half = np.pi if manifold.space.closed else 0.5 / max(spacing, 0.5)
-    periodic = manifold.space.closed or spacing >= 0.5
-    points = int(np.clip(40 * half / manifold.beamwidth, 720, 8192))
-    grid = np.linspace(-half, half, points, endpoint=not periodic)
+    grid, periodic = search_grid(manifold)
     values = cost(grid)
     around = np.pad(values, ((0, 0), (1, 1)), "wrap" if periodic else "reflect")
     depth = np.where((values < around[:, :-2]) & (values <= around[:, 2:]), values, np.inf)
@@ -85,10 +91,11 @@ def broadband_music(
     segments = np.lib.stride_tricks.sliding_window_view(x, length, axis=-1)[:, :, :: length // 2]
     bins = np.fft.fft(segments)[..., used].transpose(3, 0, 1, 2)
     kernels = music_kernel(np.linalg.eigh(bins @ bins.conj().swapaxes(-1, -2))[1][..., -sources:])
-    manifolds = [Manifold(manifold.positions_wl * ratio) for ratio in relative_frequencies[used]]
+    ratios = relative_frequencies[used]
+    arrays = [Response(Manifold(manifold.positions_wl * ratio)) for ratio in ratios]
 
     def cost(coordinate: np.ndarray) -> np.ndarray:
-        pairs = zip(kernels, manifolds, strict=True)
-        return np.sum([quadratic_form(kernel, at.steering(coordinate)) for kernel, at in pairs], 0)
+        pairs = zip(kernels, arrays, strict=True)
+        return np.sum([quadratic_form(own, at.on_horizon(coordinate)) for own, at in pairs], 0)
 
     return np.sort(manifold.space.degrees(manifold.wrap(find_minima(cost, manifold, sources))))

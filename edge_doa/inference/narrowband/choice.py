@@ -6,6 +6,7 @@ import shlex
 
 from ...arrays import Array
 from ...dsp.geometry.manifold import Manifold
+from ...dsp.geometry.response import Response
 from ...errors import InputError, ModelError, choose, notice
 from ..baseline import NO_MODEL
 from ..engine import Network, Options
@@ -19,7 +20,7 @@ def open_narrowband(array: Array, options: Options) -> Narrowband:
     if options.method is not None:
         choose("method", options.method, METHODS)
     manifold, order = array.manifold(options.frequency_hz, options.speed_m_s).ordered()
-    if manifold.aliases:
+    if Response(manifold).aliases:
         notice(
             f"{array.name} has elements over half a wavelength apart, so spatial "
             "aliasing makes some directions look alike; move them closer"
@@ -36,7 +37,7 @@ def open_narrowband(array: Array, options: Options) -> Narrowband:
         method=options.method,
         refine=options.refine,
         network=network,
-        compiled=options.backend in (None, "c"),
+        compiled=options.backend != "numpy",
     )
 
 

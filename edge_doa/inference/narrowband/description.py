@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,21 @@ from ...native.library import MOST_ELEMENTS
 from ..manifest import Manifest
 
 _CENTRES = ("none", "ula", "uca")
-_UNREFINED, _DAMPED, _JUDGED = range(3)
+
+
+class Refinement(IntEnum):
+    """What follows a solver, as ``edoa_refinement``."""
+
+    NONE = 0
+    DAMPED_STEPS = 1  # for a model that was tuned for them
+    SELECTION = 2  # the likelihood has the last word
+
+    @classmethod
+    def of(cls, manifest: Manifest | None, refine: bool | None = None) -> Refinement:
+        """``manifest`` is None on the classical path. ``refine`` defaults to the model's."""
+        if not ((manifest is None or manifest.refine) if refine is None else refine):
+            return cls.NONE
+        return cls.SELECTION if manifest is None or manifest.judged else cls.DAMPED_STEPS
 
 
 def beyond_the_core(manifest: Manifest) -> str | None:
@@ -30,7 +45,7 @@ def beyond_the_core(manifest: Manifest) -> str | None:
     return None
 
 
-def model_fields(manifest: Manifest, output_scale: float, refine: bool) -> dict[str, Any]:
+def model_fields(manifest: Manifest, output_scale: float, refinement: Refinement) -> dict[str, Any]:
     """Those of ``edoa_model`` but ``network``, ``input_gain`` and ``device``."""
     assert manifest.surrogate and manifest.count_threshold is not None
     return {
@@ -40,7 +55,7 @@ def model_fields(manifest: Manifest, output_scale: float, refine: bool) -> dict[
         "size_input": manifest.features.size_input,
         "turn_input": manifest.features.turn_input,
         "centre": _CENTRES.index(manifest.features.centre),
-        "refinement": _UNREFINED if not refine else _JUDGED if manifest.judged else _DAMPED,
+        "refinement": int(refinement),
         "count_threshold": manifest.count_threshold / output_scale**2,
         "damping": manifest.refine_damping,
         "least_size_wl": manifest.size_wl[0],

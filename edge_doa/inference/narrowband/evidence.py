@@ -7,11 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...dsp.geometry.manifold import Manifold
-from ...dsp.geometry.response import Steering
-from ...dsp.judge import weigh
-from ...dsp.refine import explained_share
+from ...dsp.geometry.response import Response
+from ...dsp.likelihood.eigenpairs import decompose
+from ...dsp.likelihood.error_bars import keep_angles
+from ...dsp.likelihood.fitting import explained_share
 from ...dsp.subspace import spectra
 from ..result import Figures, in_degrees
+from .description import Refinement
 from .subspaces import LearnedMatrix, Matrix
 
 _LEVEL = 0.01  # a tilt that changes a response too little to matter to a beam
@@ -22,11 +24,18 @@ _NOISE = 0.01  # beside unit sources, in a covariance that is built from directi
 class Setup:
     """What an engine's frames share. ``order`` takes the caller's channels to ``manifold``."""
 
-    manifold: Manifold
+    response: Response
     order: np.ndarray | None
     method: str
-    steering: Steering
-    device: np.ndarray | None
+    refinement: Refinement
+
+    @property
+    def manifold(self) -> Manifold:
+        return self.response.manifold
+
+    def ordered(self, r: np.ndarray) -> np.ndarray:
+        """``(..., N, N)`` from the caller's order to the manifold's."""
+        return r if self.order is None else r[..., self.order[:, None], self.order]
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,65 +45,61 @@ class FrameEvidence:
     snapshots: int
     matrix: Matrix  # what the solver read
     directions: np.ndarray  # (axes, K), in the order of the angles
-    judged: Figures | None = None  # None where the solver's angles were kept as they are
+    fitted: Figures | None = None  # None where the solver's angles were kept as they are
     dead: tuple[int, ...] = ()  # in the manifold's order
     proposed: bool = True  # False where the angles are not those of ``matrix``
-    eigenvalues: np.ndarray | None = None  # of ``r``, ascending, where they are at hand
+    log_odds: float = 0.0  # of the directions against no source, where they were selected
 
     def _live(self) -> np.ndarray:
         return ~np.isin(np.arange(len(self.r)), self.dead)
 
     def _responses(self) -> np.ndarray:
         """Those of the directions found, ``(N, K)``."""
-        if len(self.directions) < self.setup.steering.space.axes:
-            return self.setup.manifold.steering(self.directions[0]) / len(self.r) ** 0.5
-        return self.setup.steering(self.directions)
+        response = self.setup.response
+        return (response.level if len(self.directions) == 1 else response)(self.directions)
 
     def fit(self) -> float:
-        responses, r, values = self._responses(), self.r, self.eigenvalues
-        if self.dead:
-            live = self._live()
-            responses, r, values = responses[live], r[np.ix_(live, live)], None
-        return float(explained_share(responses, r, values))
+        if not self.dead:
+            return explained_share(self._responses(), self.r)
+        live = self._live()
+        return explained_share(self._responses()[live], self.r[np.ix_(live, live)])
 
     def figures(self) -> Figures:
-        if self.judged:
-            return self.judged
-        steering = self.setup.steering
-        verdict = weigh(steering, self.r, self.snapshots, self.directions[0])
-        _, *columns = in_degrees(steering.space, verdict.directions, verdict.deviations)
-        return Figures.of(columns, array_error(verdict.error, self.r, self.snapshots))
+        if self.fitted:
+            return self.fitted
+        response = self.setup.response
+        fit = keep_angles(response, decompose(self.r, self.snapshots), self.directions[0])
+        _, *columns = in_degrees(response.space, fit.directions, fit.deviations)
+        return Figures.of(columns, array_error(fit.error, self.r, self.snapshots))
 
     def covariance(self) -> np.ndarray:
         return self.matrix.covariance()
 
     def spectrum(self, grid_deg: np.ndarray) -> np.ndarray:
         """Where the search won, or a source is above the horizon, that of the directions found."""
-        manifold, count = self.setup.manifold, self.directions.shape[1]
-        coordinate = manifold.space.coordinate(grid_deg)
+        response, count = self.setup.response, self.directions.shape[1]
+        coordinate = response.space.coordinate(grid_deg)
         learned = isinstance(self.matrix, LearnedMatrix)
-        if count and not (self.proposed and (learned or self.setup.steering.space.axes == 1)):
-            level = manifold.steering(self.directions[0])
+        if count and not (self.proposed and (learned or response.space.axes == 1)):
+            level = response.on_horizon(self.directions[0])
             kernel = spectra.music_kernel(np.linalg.qr(level)[0]) + 1e-4 * np.eye(len(level))
-            return 1 / spectra.quadratic_form(kernel, manifold.steering(coordinate))
+            return 1 / spectra.quadratic_form(kernel, response.on_horizon(coordinate))
         kernel = spectra.kernel(self.covariance(), self.setup.method, count)
-        return 1 / spectra.quadratic_form(kernel, self.matrix.steering(manifold, coordinate))
+        return 1 / spectra.quadratic_form(kernel, self.matrix.steering(response, coordinate))
 
     def _towards(self, angles_deg: np.ndarray) -> np.ndarray:
         """Responses at the sources' elevations, or a beam would take its own source for another."""
-        manifold = self.setup.manifold
-        coordinate = manifold.space.coordinate(angles_deg)
-        space, tilts = self.setup.steering.space, self.directions[1:]
-        if not tilts.size or np.abs(tilts - space.tilts[0]).max() < _LEVEL:
-            return manifold.steering(coordinate)
+        response, tilts = self.setup.response, self.directions[1:]
+        coordinate = response.space.coordinate(angles_deg)
+        if not tilts.size or np.abs(tilts - response.space.horizon_tilt).max() < _LEVEL:
+            return response.on_horizon(coordinate)
         tilts = np.interp(coordinate, self.directions[0], tilts[0], period=2 * np.pi)
-        return self.setup.steering(np.stack([coordinate, tilts])) * len(self.r) ** 0.5
+        return response.steering(np.stack([coordinate, tilts]))
 
     def beam(self, toward_deg: float, grid_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         manifold, order, matrix = self.setup.manifold, self.setup.order, self.matrix
-        virtual = isinstance(matrix, LearnedMatrix) and (
-            matrix.projector or not manifold.spacing_wl
-        )
+        ideal_line = manifold.spacing_wl and self.setup.response.device is None
+        virtual = isinstance(matrix, LearnedMatrix) and (matrix.projector or not ideal_line)
         live = self._live()
         if virtual or not self.proposed or self.dead:
             # A projector would give a plain beam without nulls, and a virtual array the wrong one.

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
 
+from ...dsp.geometry.manifold import Manifold
+from ...dsp.likelihood.eigenpairs import decompose
 from ...dsp.metrics import wrap_deg
-from ...dsp.modes import FAINT, read_modes
 from ...dsp.tracking.histogram import AngleHistogram, Cluster
 from ..result import Estimate, Figures, figures_of, with_angles
 
-if TYPE_CHECKING:
-    from .engine import Narrowband
+Solve = Callable[[np.ndarray, np.ndarray | int, int | None], list[Estimate]]
 
 MOST_BURSTS = 16
 _SURE = 5.5  # the significance that noise does not reach in a million frames
@@ -20,19 +20,35 @@ _FRAMES_AT_ONCE = 128
 _SAME_BEAMS, _LEAST_REACH_DEG, _MOST_REACH_DEG = 0.25, 3.0, 15.0  # of detections of one source
 
 
-class NarrowbandPool:
-    """The sum finds steady sources, however weak. Single frames find those that seldom send."""
+def _plain_rank(r: np.ndarray, snapshots: int) -> int:
+    """How many eigenvalues neither noise nor the receiver's distortion explains."""
+    pairs = decompose(r, snapshots)
+    tests = zip(pairs.significance, pairs.level_log_odds, strict=True)
+    return sum(z > _SURE and log_odds > 0 for z, log_odds in tests)
 
-    def __init__(self, engine: Narrowband) -> None:
-        self._engine, self._snapshots = engine, 0
-        elements = engine.manifold.elements
-        self._total = np.zeros((1, engine.subspaces.features.lags, elements, elements), complex)
+
+class NarrowbandPool:
+    """The sum finds steady sources, however weak. Single frames find those that seldom send.
+
+    ``statistics`` and ``solve`` are the engine's, and the first gives so many ``lags``.
+    """
+
+    def __init__(
+        self,
+        manifold: Manifold,
+        statistics: Callable[[np.ndarray], np.ndarray],
+        solve: Solve,
+        lags: int,
+    ) -> None:
+        self._manifold, self._statistics, self._solve = manifold, statistics, solve
+        self._snapshots, space = 0, manifold.spaces[-1]
+        self._total = np.zeros((1, lags, manifold.elements, manifold.elements), complex)
         self._waiting: list[tuple[np.ndarray, int]] = []
         # All detections, and those of frames in which each source has an eigenvalue of its own.
-        self._all, self._plain = AngleHistogram(engine.space), AngleHistogram(engine.space)
+        self._all, self._plain = AngleHistogram(space), AngleHistogram(space)
 
     def add(self, x: np.ndarray, covariance_snapshots: int = 0) -> None:
-        lags = x[None, None] if covariance_snapshots else self._engine.statistics(x[None])
+        lags = x[None, None] if covariance_snapshots else self._statistics(x[None])
         if np.isfinite(lags).all() and lags.any():
             snapshots = covariance_snapshots or x.shape[1]
             self._total += lags * snapshots
@@ -46,9 +62,9 @@ class NarrowbandPool:
             return
         lags, snapshots = map(np.array, zip(*self._waiting, strict=True))
         self._waiting = []
-        modes = read_modes(np.linalg.eigh(lags[:, 0]), snapshots[:, None].astype(float))
-        ranks = modes.rank(FAINT, significant=_SURE)
-        for estimate, rank in zip(self._engine.solve(lags, snapshots, None), ranks, strict=True):
+        estimates = self._solve(lags, snapshots, None)
+        for estimate, r, count in zip(estimates, lags[:, 0], snapshots.tolist(), strict=True):
+            rank = _plain_rank(r, count) if estimate.sources else 0
             figures = figures_of(estimate)[:3]
             weights = 1 / (estimate.std_deg + 1e-3)
             self._all.add(estimate.angles_deg, *figures, weights=weights)
@@ -58,7 +74,7 @@ class NarrowbandPool:
     def result(self, sources: int | None) -> Estimate:
         self._count_waiting()
         snapshots = max(self._snapshots, 1)
-        steady = self._engine.solve(self._total / snapshots, snapshots, sources)[0]
+        steady = self._solve(self._total / snapshots, snapshots, sources)[0]
         if not self._snapshots:
             return steady
         angles, figures = steady.angles_deg, figures_of(steady)
@@ -78,7 +94,7 @@ class NarrowbandPool:
 
     def _reach_deg(self, angle_deg: float) -> float:
         """How far one source's detections may lie from it."""
-        manifold = self._engine.manifold
+        manifold = self._manifold
         at, beams = manifold.space.coordinate(np.array(angle_deg)), _SAME_BEAMS * manifold.beamwidth
         reach_deg = manifold.space.std_deg(at, np.array(beams))
         return float(np.clip(reach_deg, _LEAST_REACH_DEG, _MOST_REACH_DEG))

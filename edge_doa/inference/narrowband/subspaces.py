@@ -4,29 +4,27 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...dsp.features.covariance import count_mdl, smooth
-from ...dsp.features.layouts import Eigen, Features
+from ...dsp.features.layouts import Features
 from ...dsp.geometry.manifold import Manifold, unitary_basis, vandermonde
+from ...dsp.geometry.response import Response
 from ...dsp.linear import adjoint
+from ...dsp.parameters import NUMERICS
 from ...network.backends import Backend
 from ..manifest import Manifest, Surrogate
-
-Rows = np.ndarray | slice
-
-# About the share of power that half a decibel and three degrees of element error misplace.
-_MDL_FLOOR = 0.004
 
 
 @dataclass(frozen=True)
 class LearnedMatrix:
-    """Surrogates as the network gave them: K Kᴴ in its own basis, and turned by ``turn``."""
+    """A surrogate as the network gave it: K Kᴴ in its own basis, and turned by ``turn``."""
 
     surrogate: Surrogate
-    gram: np.ndarray  # (..., V, V), in output counts
-    turn: np.ndarray  # (..., 1)
+    gram: np.ndarray  # (V, V), in output counts
+    turn: np.ndarray  # (1,)
     unit: float  # what one count of ``gram`` is worth
     projector: bool  # whether it was trained to be one
 
@@ -37,22 +35,41 @@ class LearnedMatrix:
             size
         )
 
-    def steering(self, manifold: Manifold, coordinate: np.ndarray) -> np.ndarray:
-        return vandermonde(coordinate * manifold.phase_per_coordinate, self.surrogate.size)
+    def steering(self, response: Response, coordinate: np.ndarray) -> np.ndarray:
+        """That of the virtual array, which the surrogate is the covariance of."""
+        phases = coordinate * response.manifold.phase_per_coordinate
+        return vandermonde(phases, self.surrogate.size)
 
 
 @dataclass(frozen=True)
 class ClassicalMatrix:
-    """Covariances, smoothed over subarrays of ``length`` unless that is 0."""
+    """A covariance, smoothed as suits so many ``snapshots`` and ``sources``.
 
-    r: np.ndarray  # (..., N, N)
-    length: int
+    ``smoothing`` is the subarray's length; None chooses it from the count, 0 turns it off.
+    """
+
+    r: np.ndarray  # (N, N)
+    smoothing: int | None
+    snapshots: int = 1
+    sources: int = 0
+
+    @property
+    def length(self) -> int:
+        """Three quarters of the array, or less where few snapshots need more subarrays."""
+        elements = len(self.r)
+        if self.smoothing is not None:
+            return self.smoothing
+        if self.sources == 1:
+            return elements
+        longest = (elements + 1) * self.snapshots // (self.snapshots + 1)
+        usual = max(2, min(math.ceil(0.75 * elements), longest))
+        return min(max(self.sources + 1, usual), elements)
 
     def covariance(self) -> np.ndarray:
         return smooth(self.r, self.length) if self.length else self.r.copy()
 
-    def steering(self, manifold: Manifold, coordinate: np.ndarray) -> np.ndarray:
-        return manifold.steering(coordinate)[..., : self.length or None, :]
+    def steering(self, response: Response, coordinate: np.ndarray) -> np.ndarray:
+        return response.on_horizon(coordinate)[..., : self.length or None, :]
 
 
 def _basis(surrogate: Surrogate) -> np.ndarray:
@@ -69,59 +86,60 @@ class Learned:
         self.features, self.method = manifest.features, manifest.method
         self.most_sources = manifold.elements - 1
         self.basis, self.unit = _basis(self.surrogate), backend.output_scale**2
+        self.blank = self.matrix(np.empty(0), np.empty(0))
 
-    def __call__(
-        self, lags: np.ndarray, snapshots: np.ndarray | int, eigen: Eigen | None = None
-    ) -> LearnedSubspaces:
-        inputs, turn = self.features.encode(lags, snapshots, self.manifold.size_wl, eigen)
+    def __call__(self, lags: np.ndarray, snapshots: np.ndarray | int) -> list[LearnedSubspace]:
+        inputs, turn = self.features.encode(lags, snapshots, self.manifold.size_wl)
         return self.decompose(self.backend(inputs), turn)
 
-    def decompose(self, output: np.ndarray, turn: np.ndarray) -> LearnedSubspaces:
+    def decompose(self, output: np.ndarray, turn: np.ndarray) -> list[LearnedSubspace]:
         if self.manifold.circle_rotation:
             turn = turn + self.manifold.circle_rotation
         output, size = output.astype(np.float64), self.surrogate.size
         if self.surrogate.form == "unitary":
             factor = output.reshape(-1, size, 2 * size)
-            return LearnedSubspaces(self, factor @ factor.swapaxes(1, 2), turn)
-        parts = output.reshape(-1, 2, size, size)
-        factor = parts[:, 0] + 1j * parts[:, 1]
-        gram = (
-            factor @ adjoint(factor) if self.surrogate.form == "gram" else adjoint(factor) @ factor
-        )
-        return LearnedSubspaces(self, gram, turn)
+        else:
+            parts = output.reshape(-1, 2, size, size)
+            factor = parts[:, 0] + 1j * parts[:, 1]
+            factor = factor if self.surrogate.form == "gram" else adjoint(factor)
+        gram = factor @ adjoint(factor)
+        frames = zip(gram, turn, *np.linalg.eigh(gram), strict=True)
+        return [LearnedSubspace(self, *frame) for frame in frames]
 
     def matrix(self, gram: np.ndarray, turn: np.ndarray) -> LearnedMatrix:
         projector = self.manifest.count_threshold is not None
         return LearnedMatrix(self.surrogate, gram, turn, self.unit, projector)
 
 
-class LearnedSubspaces:
-    """A batch's surrogates and their eigendecompositions."""
+class LearnedSubspace(NamedTuple):
+    """One frame's surrogate and its ascending eigenpairs."""
 
-    def __init__(self, network: Learned, gram: np.ndarray, turn: np.ndarray) -> None:
-        self._network, self._gram, self._turn = network, gram, turn
-        self._values, self._vectors = np.linalg.eigh(gram)
+    network: Learned
+    gram: np.ndarray
+    turn: np.ndarray
+    values: np.ndarray
+    vectors: np.ndarray
 
-    def count(self) -> np.ndarray:
-        network = self._network
+    def sources(self) -> int:
+        network = self.network
         threshold = network.manifest.count_threshold
         if threshold is None:
-            values = self._values * network.unit + network.surrogate.epsilon
-            counts = (values[:, 1:] / values[:, :-1])[:, ::-1].argmax(axis=1) + 1
+            values = self.values * network.unit + network.surrogate.epsilon
+            count = int((values[1:] / values[:-1])[::-1].argmax()) + 1
         else:
-            counts = (self._values > threshold / network.unit).sum(axis=1)
-        return np.minimum(counts, network.most_sources)
+            count = int(np.count_nonzero(self.values > threshold / network.unit))
+        return min(count, network.most_sources)
 
-    def signal(self, rows: Rows, sources: int) -> tuple[np.ndarray, np.ndarray | float]:
+    def signal(self, sources: int) -> tuple[np.ndarray, np.ndarray | float]:
         """An orthonormal basis, and the phase to add to what a solver reads from it."""
-        return self._network.basis @ self._vectors[rows, :, -sources:], self._turn[rows]
+        return self.network.basis @ self.vectors[:, -sources:], self.turn
 
-    def matrix(self, rows: Rows | int, sources: int) -> LearnedMatrix:
-        return self._network.matrix(self._gram[rows], self._turn[rows])
+    def matrix(self, sources: int) -> LearnedMatrix:
+        return self.network.matrix(self.gram, self.turn)
 
 
 class Classical:
-    """``smoothing`` is the subarray's length; None chooses it from the count, 0 turns it off."""
+    """``smoothing`` is as in ``ClassicalMatrix``."""
 
     features = Features()
 
@@ -130,40 +148,33 @@ class Classical:
         self.smoothing = smoothing if manifold.spacing_wl else 0
         self.method = "root-music" if manifold.spacing_wl else "music"
         self.most_sources = (self.smoothing or manifold.elements) - 1
+        self.blank = ClassicalMatrix(np.empty((manifold.elements, 0)), self.smoothing, sources=1)
 
-    def __call__(
-        self, lags: np.ndarray, snapshots: np.ndarray | int, eigen: Eigen | None = None
-    ) -> ClassicalSubspaces:
-        return ClassicalSubspaces(self, lags[:, 0], int(np.min(snapshots)))
+    def __call__(self, lags: np.ndarray, snapshots: np.ndarray) -> list[ClassicalSubspace]:
+        frames = zip(lags[:, 0], snapshots.tolist(), strict=True)
+        return [ClassicalSubspace(r, self.smoothing, int(count)) for r, count in frames]
 
 
-class ClassicalSubspaces:
-    def __init__(self, method: Classical, r: np.ndarray, snapshots: int) -> None:
-        self._method, self._r, self._snapshots = method, r, snapshots
-        elements = method.manifold.elements
-        # Three quarters of the array, or less where few snapshots need more subarrays.
-        most = (elements + 1) * snapshots // (snapshots + 1)
-        self._usual_length = max(2, min(math.ceil(0.75 * elements), most))
+class ClassicalSubspace(NamedTuple):
+    r: np.ndarray
+    smoothing: int | None
+    snapshots: int
 
-    def count(self) -> np.ndarray:
+    def sources(self) -> int:
         """By MDL. It is only where the search starts, since a real receiver misleads it."""
-        if self._method.smoothing == 0:
+        values = np.linalg.eigvalsh(self.matrix(0).covariance())
+        subarrays = len(self.r) - len(values) + 1
+        if self.smoothing == 0:
             # With fewer snapshots than elements the smallest eigenvalues are zero, not noise.
-            values = np.linalg.eigvalsh(self._r)[:, -max(self._snapshots, 2) :]
-            return count_mdl(values, self._snapshots, _MDL_FLOOR)
-        values = np.linalg.eigvalsh(self.matrix(slice(None), 0).covariance())
-        subarrays = self._r.shape[1] - values.shape[1] + 1
-        return count_mdl(values, self._snapshots * subarrays, _MDL_FLOOR)
+            values = values[-max(self.snapshots, 2) :]
+        return int(count_mdl(values, self.snapshots * subarrays, NUMERICS.mdl_floor))
 
-    def signal(self, rows: Rows, sources: int) -> tuple[np.ndarray, np.ndarray | float]:
-        return np.linalg.eigh(self.matrix(rows, sources).covariance())[1][..., -sources:], 0.0
+    def signal(self, sources: int) -> tuple[np.ndarray, np.ndarray | float]:
+        return np.linalg.eigh(self.matrix(sources).covariance())[1][:, -sources:], 0.0
 
-    def matrix(self, rows: Rows | int, sources: int) -> ClassicalMatrix:
-        length = self._method.smoothing
-        if length is None:
-            length = self._r.shape[1] if sources == 1 else max(sources + 1, self._usual_length)
-        return ClassicalMatrix(self._r[rows], length)
+    def matrix(self, sources: int) -> ClassicalMatrix:
+        return ClassicalMatrix(self.r, self.smoothing, self.snapshots, sources)
 
 
-Subspaces = LearnedSubspaces | ClassicalSubspaces
+Subspace = LearnedSubspace | ClassicalSubspace
 Matrix = LearnedMatrix | ClassicalMatrix

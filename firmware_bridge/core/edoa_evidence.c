@@ -1,0 +1,131 @@
+/* The odds of a set of directions, on an array whose element errors are not known. */
+#include "edoa_internal.h"
+
+static real log_error_at(real place) { return ln(EDOA_LEAST_ERROR) * (1 - place / (ERRORS - 1)); }
+
+void edoa_start_error_prior(edoa_estimator *estimator) {
+    real *prior = estimator->error_log_prior, total = 0;
+    for (int e = 0; e < ERRORS; e++) {
+        const real log_error = log_error_at((real)e);
+        const real z = (log_error - ln(EDOA_TYPICAL_ERROR)) / EDOA_ERROR_SPREAD;
+        estimator->squared_errors[e] = MATH(exp)(2 * log_error);
+        total += prior[e] = 1 / (1 + z * z);
+    }
+    for (int e = 0; e < ERRORS; e++) {
+        prior[e] = ln((1 - EDOA_EXACT_SHARE) * prior[e] / total + (e ? 0 : EDOA_EXACT_SHARE));
+    }
+    estimator->log_factorials[0] = 0;
+    for (int i = 1; i < ELEMENTS; i++) {
+        estimator->log_factorials[i] = estimator->log_factorials[i - 1] + ln((real)i);
+    }
+}
+
+void edoa_tabulate_variances(const response *a, const eigenpairs *m, int count, variances *v) {
+    const real random = 1 / (real)a->elements, log_random = ln(random);
+    real factor[SOURCES];
+    edoa_variance_terms(m, count, v->noise, factor);
+    for (int i = 0; i < count; i++) {
+        for (int e = 0; e < ERRORS; e++) {
+            const real variance = v->noise[i] + factor[i] * a->estimator->squared_errors[e];
+            v->inverse[i][e] = 1 / least(variance, random);
+            v->log[i][e] = variance < random ? ln(variance) : log_random;
+        }
+    }
+}
+
+int edoa_freedom(const response *a, int count, int rank) {
+    return 2 * (rank < count ? rank : count) * (a->elements - count) - a->axes * count;
+}
+
+bool edoa_identifiable(const response *a, int count, int rank) {
+    const int spare = a->axes > 1 && count > 1 ? count - 1 : 1;
+    return edoa_freedom(a, count, rank) > (count > rank ? spare : 0);
+}
+
+/* Eigenvector i's log odds at each error, with its best number of directions. */
+static inline void score(const response *a, const eigenpairs *m, const variances *v, int count,
+                         const real *outside, int i, real *restrict scores) {
+    const real *log_factorials = a->estimator->log_factorials;
+    const int n = a->elements;
+    for (int e = 0; e < ERRORS; e++) scores[e] = NEVER;
+    for (int k = i; k < count; k++) {
+        const real constant = log_factorials[k - i] - log_factorials[n - i - 1] + m->log_odds[i];
+        const real dimensions = (real)(n - 1 - k);
+        for (int e = 0; e < ERRORS; e++) {
+            const real density = constant - dimensions * v->log[i][e] - outside[k] * v->inverse[i][e];
+            scores[e] = most(scores[e], density);
+        }
+    }
+}
+
+VECTORISED real edoa_marginalise(const response *a, const eigenpairs *m, const variances *v,
+                                 int count, real outside[][SOURCES], fit *f) {
+    const real half = (real)(a->axes * count) / 2;
+    real scores[ERRORS], total[ERRORS], ranks[ERRORS], fitted[ERRORS];
+    uint32_t used[ERRORS];
+    for (int e = 0; e < ERRORS; e++) total[e] = ranks[e] = fitted[e] = 0, used[e] = 0;
+    for (int i = 0; i < count; i++) {
+        score(a, m, v, count, outside[i], i, scores);
+        for (int e = 0; e < ERRORS; e++) {
+            const bool counts = !i || scores[e] > 0;
+            total[e] += counts ? scores[e] : 0;
+            fitted[e] += counts ? v->log[i][e] : 0;
+            ranks[e] += counts;
+            used[e] |= (uint32_t)counts << i;
+        }
+    }
+    int peak = 0;
+    for (int e = 0; e < ERRORS; e++) {
+        total[e] += fitted[e] / ranks[e] * half + EDOA_ECHO_LOG_ODDS * (count - ranks[e]);
+        total[e] += a->estimator->error_log_prior[e];
+        if (total[e] > total[peak]) peak = e;
+    }
+
+    real *posterior = scores, mass = 0, place = 0, deviation = 0, mean_log = 0;
+    for (int e = 0; e < ERRORS; e++) {
+        const real below = total[e] - total[peak];
+        mass += posterior[e] = below < -EDOA_SURE_LOG_ODDS ? 0 : MATH(exp)(below);
+    }
+    for (int e = 0; e < ERRORS; e++) {
+        if (posterior[e] == 0) continue;
+        posterior[e] /= mass;
+        place += posterior[e] * e;
+        deviation += posterior[e] / root(v->inverse[0][e]);
+    }
+    f->rank = (int)ranks[peak];
+    for (int i = 0; i < count; i++) {
+        real typical = 0;
+        f->weights[i] = 0;
+        if (!has(used[peak], i)) continue;
+        for (int e = 0; e < ERRORS; e++) typical += posterior[e] * v->log[i][e];
+        f->weights[i] = 2 * MATH(exp)(-typical);
+        mean_log += typical / f->rank;
+    }
+    f->log_odds = total[peak] + ln(mass) - mean_log * half;
+    f->error = MATH(exp)(log_error_at(place));
+    f->misfit = root(2 * a->elements / f->weights[0]);
+    return deviation * root(f->weights[0] / 2);
+}
+
+real edoa_power_log_prior(const response *a, const fit *f, const real *powers) {
+    real weakest = powers[0], strongest = powers[0];
+    for (int k = 1; k < f->of.count; k++) {
+        weakest = least(weakest, powers[k]), strongest = most(strongest, powers[k]);
+    }
+    if (f->of.count == 1) return 0;
+    const real ratio = (weakest + TINY) / (strongest + TINY) + EDOA_LEAST_EIGENVALUE;
+    const real ripple = EDOA_RIPPLE_RATIO * square(f->error);
+    const real faint = ratio < EDOA_FAINT_ECHO ? ln(ratio / EDOA_FAINT_ECHO) : 0;
+    return faint + (ratio < ripple ? a->elements * ln(ratio / ripple) : 0);
+}
+
+real edoa_count_log_prior(const response *a, const fit *f) {
+    const int count = f->of.count;
+    real way = 0;
+    if (count <= 1) return 0;
+    for (int k = 0; k < count; k++) {
+        way = most(way, f->deviations.at[0][k] * (a->axes > 1 ? absolute(f->of.at[TILT][k]) : 1));
+    }
+    const real rough = square(square(f->error / EDOA_HOPELESS_ERROR));
+    return -way / (EDOA_VAGUE_BEAMWIDTHS * a->estimator->beamwidth) - (count - 1) * rough;
+}
