@@ -68,7 +68,7 @@ def draw(array: str, frames: int, rng: np.random.Generator) -> Iterator[Frame]:
         count = max(round(frames * scenario.weight / total), 1)
         r, snapshots, scene = simulate_covariances(manifold, scenario, count, rng)
         for row, angles in enumerate(scene.angles_deg):
-            dead = tuple(np.flatnonzero(scene.dead[row]))
+            dead = tuple(np.flatnonzero(scene.dead[row]).tolist())
             yield Frame(r[row], int(snapshots[row]), angles[~np.isnan(angles)], dead)
 
 
@@ -144,11 +144,12 @@ def neighbour(value: float, limits: tuple[float, float], sign: int) -> float:
 
 def fit(trial: Trial, values: dict[str, float]) -> dict[str, float]:
     """Coordinate descent, until no value moves."""
-    limits = {name: entry.limits for name, entry in parameters.entries(parameters.TUNING).items()}
+    entries = parameters.entries(parameters.TUNING).items()
+    limits = {name: entry.limits for name, entry in entries if entry.limits}
     best, moved = trial(values), True
     while moved:
         moved = False
-        for name in filter(limits.get, limits):
+        for name in limits:
             for sign in (1, -1):
                 start = values[name]
                 while (value := neighbour(values[name], limits[name], sign)) != values[name]:

@@ -1,4 +1,8 @@
-"""Linear algebra for matrices so small that numpy's checks cost more than the arithmetic."""
+"""Linear algebra for matrices so small that numpy's checks cost more than the arithmetic.
+
+For the same reason, code that runs for every frame writes ``a.dot(b)``, which takes a third of the
+time of ``a @ b``.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +17,14 @@ from .parameters import NUMERICS
 _KERNELS = getattr(np.linalg, "_umath_linalg", None)
 inverse = getattr(_KERNELS, "inv", np.linalg.inv)
 cholesky = getattr(_KERNELS, "cholesky_lo", np.linalg.cholesky)
+eigenvalues = getattr(_KERNELS, "eigvals", np.linalg.eigvals)
+_EIGH = getattr(_KERNELS, "eigh_lo", np.linalg.eigh)
+
+Eigen = tuple[np.ndarray, np.ndarray]  # ascending values (..., N) and their vectors (..., N, N)
+
+
+def eigh(hermitian: np.ndarray) -> Eigen:
+    return _EIGH(hermitian)
 
 
 def adjoint(matrix: np.ndarray) -> np.ndarray:
@@ -33,10 +45,10 @@ def power(values: np.ndarray) -> np.ndarray:
 
 
 def orthonormalise(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Q and the upper triangular T with Q = A T, for columns A of about unit length.
+    """Q and the upper triangular T with Q = A T, for the columns A, ``(N, K)``, of unit length.
 
     This is Gram and Schmidt's basis. A column that adds nothing to those before it gives zeros.
     """
-    gram = adjoint(columns) @ columns + identity(columns.shape[-1], NUMERICS.least_eigenvalue)
-    triangle = adjoint(inverse(cholesky(gram)))
-    return columns @ triangle, triangle
+    gram = columns.conj().T.dot(columns) + identity(columns.shape[1], NUMERICS.least_eigenvalue)
+    triangle = inverse(cholesky(gram)).conj().T
+    return columns.dot(triangle), triangle

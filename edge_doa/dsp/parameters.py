@@ -215,6 +215,13 @@ class Tuning:
         basis="twice that of half a decibel and three degrees",
         off=0,
     )
+    sharp_beamwidths: float = _given(
+        0.04,
+        unit="beamwidths",
+        meaning="the standard error below which an echo is not tested for being a ghost",
+        basis="it is then ten deviations above the misfit, and worth 100 nats",
+        off=0,
+    )
     search_patience: int = _given(
         4,
         unit="directions",

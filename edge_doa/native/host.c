@@ -18,8 +18,14 @@ typedef struct {
 
 /* library.py holds its sources and structures against these, so a stale build is never called. */
 size_t edoa_host_size(int which) {
-    const size_t sizes[] = {EDOA_STAMP,   sizeof(edoa_layer), sizeof(edoa_model), sizeof(edoa_array),
-                            sizeof(host), EDOA_MOST_WIDTH,    HEAD,               sizeof(edoa_estimator),
+    const size_t sizes[] = {EDOA_STAMP,
+                            sizeof(edoa_layer),
+                            sizeof(edoa_model),
+                            sizeof(edoa_array),
+                            sizeof(host),
+                            EDOA_MOST_WIDTH,
+                            HEAD,
+                            sizeof(edoa_estimator),
                             sizeof(state)};
     return sizes[which];
 }
@@ -84,7 +90,8 @@ static bool begin(const host *h, const char *data, int type, int index, uint32_t
         const edoa_samples samples = {data, (edoa_type)type, n, snapshots, snapshots, 1};
         edoa_covariance_of(&samples, s->covariance);
     }
-    return edoa_begin(h->estimator, s->covariance, snapshots, sources, &s->x, &s->result) == EDOA_OK;
+    return edoa_begin(h->estimator, s->covariance, snapshots, sources, &s->x, &s->result) ==
+           EDOA_OK;
 }
 
 static void finish(const host *h, directions angles, edoa_refinement refinement, int sources,

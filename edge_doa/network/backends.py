@@ -90,7 +90,7 @@ class NumpyBackend(Backend):
     def _run(self, x: np.ndarray) -> np.ndarray:
         x = x.astype(np.float32, copy=False)
         for layer, matrix, bias, factor, (low, high) in self._steps:
-            x = layer.patches(x) @ matrix
+            x = _product(layer.patches(x), matrix)
             x += bias
             if factor is not None:
                 x *= factor
@@ -98,6 +98,13 @@ class NumpyBackend(Backend):
             elif layer.relu:
                 np.maximum(x, low, out=x)
         return x
+
+
+def _product(x: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """One frame reads only the weights of its inputs that are not 0, often a fifth of them."""
+    if x.size == len(matrix) and len(active := x.nonzero()[-1]) < len(matrix) // 2:
+        return x.take(active, -1).dot(matrix.take(active, 0))
+    return x @ matrix
 
 
 class CBackend(Backend):

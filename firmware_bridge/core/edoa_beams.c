@@ -64,7 +64,8 @@ VECTORISED void edoa_beam_outputs(const response *a, const over_grid *beams, con
     }
 }
 
-VECTORISED void edoa_beams_outside(const response *a, const span *basis, real loading, over_grid *beams) {
+VECTORISED void edoa_beams_outside(const response *a, const span *basis, real loading,
+                                   over_grid *beams) {
     const int n = a->elements, points = padded(a->grid->points);
     over_grid inside;
     for (int i = 0; i < n; i++) {

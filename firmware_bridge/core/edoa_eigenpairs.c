@@ -52,7 +52,8 @@ void edoa_test_eigenvalues(eigenpairs *m, real snapshots) {
 }
 
 void edoa_variance_terms(const eigenpairs *m, int count, real *noise, real *factor) {
-    const int n = m->of.size, rank = clip_count(is_short(m) ? (int)m->snapshots : m->rank, 1, count);
+    const int n = m->of.size,
+              rank = clip_count(is_short(m) ? (int)m->snapshots : m->rank, 1, count);
     const int left = n - rank;
     const real *values = m->of.values;
     real mean = 0;

@@ -27,7 +27,8 @@ OWN_FRAME real edoa_add_aliases(const response *a, const eigenpairs *m, fit *f) 
         for (int axis = 0; axis < a->axes; axis++) {
             real way = moved.at[axis][k] - f->of.at[axis][k];
             if (a->estimator->array.flat) way = way_between(a, axis, 0, way);
-            f->deviations.at[axis][k] = root(square(f->deviations.at[axis][k]) + chance * square(way));
+            f->deviations.at[axis][k] =
+                root(square(f->deviations.at[axis][k]) + chance * square(way));
         }
     }
     return highest;

@@ -127,7 +127,7 @@ static edoa_status report(const edoa_array *array, const fit *v, edoa_result *re
         result->dead_channels |= (uint32_t)has(v->dead, i) << array->channels[i];
     }
     result->count = v->of.count;
-    result->log_odds = v->log_odds;
+    result->log_odds = v->score;
     result->array_error = v->error;
     result->proposed = v->proposed;
     return result->count ? EDOA_OK : EDOA_NO_SOURCE;

@@ -52,7 +52,8 @@ static inline void score(const response *a, const eigenpairs *m, const variances
         const real constant = log_factorials[k - i] - log_factorials[n - i - 1] + m->log_odds[i];
         const real dimensions = (real)(n - 1 - k);
         for (int e = 0; e < ERRORS; e++) {
-            const real density = constant - dimensions * v->log[i][e] - outside[k] * v->inverse[i][e];
+            const real density =
+                constant - dimensions * v->log[i][e] - outside[k] * v->inverse[i][e];
             scores[e] = most(scores[e], density);
         }
     }

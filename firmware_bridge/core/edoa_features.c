@@ -104,7 +104,8 @@ OWN_FRAME real edoa_encode(const edoa_estimator *estimator, const matrix *r, con
     } else {
         inputs = pack(r, n, &found, inputs);
     }
-    const real longest = model->eigen_features ? EDOA_EIGEN_MOST_SNAPSHOTS : EDOA_PACKED_MOST_SNAPSHOTS;
+    const real longest =
+        model->eigen_features ? EDOA_EIGEN_MOST_SNAPSHOTS : EDOA_PACKED_MOST_SNAPSHOTS;
     *inputs++ = (float)(2 * ln(least(m->snapshots, longest)) / ln(longest) - 1);
     if (model->size_input) {
         *inputs++ = (float)(MATH(tanh)(4 * estimator->array.size_wl - R(1.2)));

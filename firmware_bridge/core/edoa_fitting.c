@@ -16,8 +16,8 @@ typedef struct {
     real curvature[COORDINATES * COORDINATES], gradient[COORDINATES];
 } normal_equations;
 
-VECTORISED static void project(const response *a, const eigenpairs *m, const directions *d, int rank,
-                               projection *p) {
+VECTORISED static void project(const response *a, const eigenpairs *m, const directions *d,
+                               int rank, projection *p) {
     const int n = a->elements, count = d->count;
     LARGE cplx triangle[SOURCES][SOURCES]; /* by columns */
     p->count = count, p->rank = rank, p->separation = 1;
@@ -80,7 +80,8 @@ static void factorise(const response *a, const normal_equations *x, real precisi
     memcpy(factor, x->curvature, size * size * sizeof(real));
     for (int c = 0; c < size; c++) {
         real *entry = &factor[c * size + c];
-        *entry += EDOA_LOADING * *entry + blind_precision(a, c >= count) + (c < count ? precision : 0);
+        *entry +=
+            EDOA_LOADING * *entry + blind_precision(a, c >= count) + (c < count ? precision : 0);
     }
     edoa_factor(factor, size);
 }
@@ -113,7 +114,8 @@ static void keep_apart(const response *a, directions *d) {
             for (int axis = 0; axis < a->axes; axis++) {
                 squared += square(d->at[axis][k] - d->at[axis][j]);
             }
-            if (squared < square(way / 2)) d->at[0][k] = d->at[0][j] - (d->at[0][j] < 0 ? -way : way);
+            if (squared < square(way / 2))
+                d->at[0][k] = d->at[0][j] - (d->at[0][j] < 0 ? -way : way);
         }
     }
 }
@@ -263,7 +265,8 @@ OWN_FRAME real edoa_explained_share(const response *a, const eigenpairs *m, cons
     edoa_span_of(a, d, &basis);
     for (int i = 0; i < a->elements; i++) {
         for (int k = 0; k < basis.count; k++) {
-            explained += m->of.values[i] * power(inner(basis.rows[k], m->of.vectors[i], a->elements));
+            explained +=
+                m->of.values[i] * power(inner(basis.rows[k], m->of.vectors[i], a->elements));
         }
     }
     return d->count ? clip(explained / strongest_power(m, d->count), 0, 1) : 0;
@@ -272,7 +275,8 @@ OWN_FRAME real edoa_explained_share(const response *a, const eigenpairs *m, cons
 OWN_FRAME void edoa_damped_step(const response *a, const eigenpairs *m, real damping,
                                 directions *d) {
     const int n = a->elements, count = d->count;
-    const real best = strongest_power(m, count), limit = EDOA_LONGEST_STEP * a->estimator->beamwidth;
+    const real best = strongest_power(m, count),
+               limit = EDOA_LONGEST_STEP * a->estimator->beamwidth;
     LARGE projection p;
     LARGE normal_equations x;
     project(a, m, d, n, &p);

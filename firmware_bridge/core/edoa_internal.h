@@ -119,7 +119,9 @@ typedef struct {
 
 typedef struct {
     directions of, deviations;
-    real score, log_odds, error, misfit;
+    real log_odds; /* against no source */
+    real score;    /* the same with the priors of its count, and of its being the network's */
+    real error, misfit;
     int rank, weakest;
     real weights[SOURCES]; /* 2 / v for each eigenvector, or 0 for one that is left unexplained */
     bool proposed;

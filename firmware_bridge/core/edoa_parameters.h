@@ -28,6 +28,7 @@
 #define EDOA_NETWORK_RESOLUTION ((edoa_real)0.06) /* relative error */
 #define EDOA_UNUSUAL_TRUST ((edoa_real)0.3) /* ratio */
 #define EDOA_CALIBRATED_ERROR ((edoa_real)0.17) /* relative error */
+#define EDOA_SHARP_BEAMWIDTHS ((edoa_real)0.04) /* beamwidths */
 #define EDOA_SEARCH_PATIENCE 4 /* directions */
 #define EDOA_GRID_DENSITY ((edoa_real)8.0) /* points in a beamwidth */
 #define EDOA_SKY_GRID_DENSITY ((edoa_real)3.5) /* points in a beamwidth */

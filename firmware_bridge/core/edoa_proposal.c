@@ -47,6 +47,7 @@ OWN_FRAME int edoa_signal_subspace(const edoa_model *model, const edoa_result *r
                                    eigen *signal) {
     const int size = model->surrogate_size;
     LARGE matrix gram;
+    if (size < 1) return 0;
     for (int i = 0; i < size; i++) {
         for (int j = 0; j < size; j++) gram.rows[i][j] = make(result->surrogate[i * size + j], 0);
     }

@@ -84,7 +84,8 @@ static real band_power(const response *a, const eigenpairs *m, int i) {
             slope[k] = scaled(m->of.vectors[i][k], a->estimator->wavenumbers[a->live[k]][axis]);
         }
         for (int j = 0; j < i; j++) {
-            sum += (m->of.values[j] - m->of.values[n - 1]) * power(inner(slope, m->of.vectors[j], n));
+            sum +=
+                (m->of.values[j] - m->of.values[n - 1]) * power(inner(slope, m->of.vectors[j], n));
         }
     }
     return square(EDOA_BANDWIDTH) / 12 * sum;

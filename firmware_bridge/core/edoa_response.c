@@ -209,7 +209,8 @@ static void place_elements(edoa_estimator *e) {
     for (int axis = 0; axis < 2; axis++) {
         real middle = 0;
         for (int i = 0; i < n; i++) middle += positions[i][axis] / n;
-        for (int i = 0; i < n; i++) e->wavenumbers[i][axis] = 2 * PI * (positions[i][axis] - middle);
+        for (int i = 0; i < n; i++)
+            e->wavenumbers[i][axis] = 2 * PI * (positions[i][axis] - middle);
     }
     e->even = !e->array.flat;
     for (int i = 2; i < n; i++) {

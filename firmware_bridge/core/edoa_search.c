@@ -94,7 +94,8 @@ void edoa_grow(const response *a, const eigenpairs *m, int sources, fit *f) {
     }
 }
 
-OWN_FRAME int edoa_promising_point(const response *a, const eigenpairs *m, const fit *f, real margin) {
+OWN_FRAME int edoa_promising_point(const response *a, const eigenpairs *m, const fit *f,
+                                   real margin) {
     const int n = a->elements, count = f->of.count, room = n - count - 1;
     real noise[SOURCES], factor[SOURCES], costs[SOURCES], at_best = 0;
     if (!edoa_identifiable(a, count + 1, f->rank)) return -1;

@@ -32,7 +32,10 @@ OWN_FRAME static bool misses_echo(const problem *p, const fit *f, real margin) {
 
 /* Whether a fit with echoes does better without its weakest direction. */
 OWN_FRAME static bool has_ghost(const problem *p, const fit *f) {
-    if (f->of.count == f->rank) return false;
+    const real sharp = EDOA_SHARP_BEAMWIDTHS * p->spaces[0].estimator->beamwidth;
+    real widest = 0;
+    for (int k = 0; k < f->of.count; k++) widest = most(widest, f->deviations.at[0][k]);
+    if (f->of.count == f->rank || widest < sharp) return false;
     const directions rest = edoa_without(&f->of, f->weakest);
     fit fewer;
     edoa_fit(&p->spaces[0], p->m, &rest, 0, 1, &fewer);
@@ -145,7 +148,8 @@ real edoa_select(const edoa_estimator *estimator, const matrix *r, const eigenpa
         live_eigenpairs(r, &live, m->snapshots, &part);
         proposal possible = *proposed;
         const response level = edoa_response_of(estimator, 1, dead);
-        if (sources == EDOA_COUNT && !edoa_identifiable(&level, possible.of.count, part.rank)) possible.of.count = 0;
+        if (sources == EDOA_COUNT && !edoa_identifiable(&level, possible.of.count, part.rank))
+            possible.of.count = 0;
         select_among(estimator, dead, &part, &possible, sources, &other);
         other.score += edoa_dead_log_odds(r, &live, &part, dead, other.rank);
         if (other.of.count ? other.score > best->score : !(dead & ~edoa_silent(r, n))) {

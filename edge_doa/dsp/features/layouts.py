@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 
+from ..linear import Eigen, eigh
 from .covariance import autocorrelation
 
 LAYOUTS = ("eigen", "packed", "image", "sphere")
@@ -64,8 +65,12 @@ class Features:
         lags: np.ndarray,
         snapshots: np.ndarray | int,
         size_wl: np.ndarray | float,
+        eigen: Eigen | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Autocorrelations, none all zero, to float32 inputs and turns ``(frames, 1)``."""
+        """Autocorrelations, none all zero, to float32 inputs and turns ``(frames, 1)``.
+
+        ``eigen`` is the decomposition of lag 0, where the caller has it already.
+        """
         frames, _, elements, _ = lags.shape
         if self.layout == "image":
             image = np.concatenate([lags.real, lags.imag], axis=2).transpose(0, 2, 3, 1)
@@ -73,12 +78,12 @@ class Features:
                 image = image / np.abs(image).max(axis=(1, 2, 3), keepdims=True)
             return np.ascontiguousarray(image, dtype=np.float32), np.zeros((frames, 1))
 
-        counts = np.broadcast_to(snapshots, frames)[:, None]
+        counts = (np.zeros(frames) + snapshots)[:, None]
         matrices = lags[:, :1]
         if self.layout == "eigen":
-            values, vectors = np.linalg.eigh(lags[:, 0].astype(complex))
+            values, vectors = eigen or eigh(lags[:, 0].astype(complex))
             levels = log_levels(values, counts)
-            matrices = np.stack([log_matrix(levels, vectors, counts), lags[:, 0]], axis=1)
+            matrices = np.concatenate([log_matrix(levels, vectors, counts)[:, None], matrices], 1)
             figures = [level_figures(levels, counts), snapshot_figure(counts, EIGEN_MOST_SNAPSHOTS)]
         else:
             figures = [snapshot_figure(counts, PACKED_MOST_SNAPSHOTS)]
@@ -88,9 +93,9 @@ class Features:
             later = lags[:, 1:].reshape(frames, 1, -1)
             packed = np.concatenate([packed, later.real, later.imag], axis=2)
         # Dividing by the peak, not the trace, fills the int8 range and can never clip.
-        packed /= np.abs(packed).max(axis=2, keepdims=True)
+        packed /= np.maximum.reduce(np.abs(packed), axis=2, keepdims=True)
         if self.size_input:
-            figures.append(np.tanh(4 * np.broadcast_to(size_wl, frames)[:, None] - 1.2))
+            figures.append(np.tanh(4 * (np.zeros(frames) + size_wl)[:, None] - 1.2))
         if self.turn_input:
             figures += [np.cos(turn), np.sin(turn)]
         return np.concatenate([packed.reshape(frames, -1), *figures], 1, dtype=np.float32), turn
@@ -99,7 +104,8 @@ class Features:
         """Turn ``(frames, matrices, elements²)`` by what the last of them, the covariance, says."""
         if self.centre == "ula":
             neighbours, exponents = line_constants(elements)
-            turn = np.angle(flat[:, -1] @ neighbours)
+            total = flat[:, -1].dot(neighbours)
+            turn = np.arctan2(total.imag, total.real)
             return flat * np.exp(turn * exponents)[:, None], turn
         if self.centre == "uca":
             # Renumber the elements so that the strongest of a few fixed beams points to azimuth 0.
@@ -125,7 +131,8 @@ def log_matrix(levels: np.ndarray, vectors: np.ndarray, snapshots: np.ndarray) -
     c = 4 √(N / T) is about how far the levels of noise alone spread (Marchenko and Pastur, 1967).
     """
     elements = levels.shape[1]
-    weights = levels**3 / (levels**2 + 16 * elements / np.maximum(snapshots, elements)) + 1e-30
+    squares = levels * levels
+    weights = squares * levels / (squares + 16 * elements / np.maximum(snapshots, elements)) + 1e-30
     return (vectors * weights[:, None]) @ vectors.conj().swapaxes(1, 2)
 
 

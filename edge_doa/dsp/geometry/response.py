@@ -15,6 +15,7 @@ from .space import Space
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+_SAMPLE = 64
 _MOST_ENTRIES = 1 << 21  # of a grid's responses, which then take 32 MiB
 
 
@@ -95,7 +96,14 @@ class Response:
         return part
 
     def bounded(self, directions: np.ndarray) -> np.ndarray:
+        """``(axes, K)``, kept to the directions that exist, and on a line to the nearest alias."""
+        if self.space.axes == 1 and max(map(abs, directions[0].tolist())) < self._plain_limit:
+            return directions
         return self.space.bounded(self.manifold.wrap(directions))
+
+    @cached_property
+    def _plain_limit(self) -> float:
+        return np.inf if self.space.closed else 0.5 / max(self.manifold.spacing_wl or 0, 0.5)
 
     @cached_property
     def aliases(self) -> bool:
@@ -141,6 +149,12 @@ class Response:
     @cached_property
     def _grid_vectors(self) -> np.ndarray:
         return self.space.vectors(self.grid)[:, :, None]
+
+    @cached_property
+    def side_lobe_bound(self) -> float:
+        """No side lobe is higher: halfway to 1 from the highest of a sample of directions."""
+        sample = self.grid[:, :: -(-self.grid.shape[1] // _SAMPLE)]
+        return (1 + float(self.side_lobes(sample)[1].max())) / 2
 
     def side_lobes(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each of ``(axes, K)``, its highest side lobe on the grid, and |aᴴb|² there."""

@@ -160,7 +160,7 @@ class Line(Space):
         return -directions
 
     def tangents(self, directions: np.ndarray) -> np.ndarray:
-        return np.full(directions.shape, -1.0)
+        return 0 * directions - 1
 
     def bounded(self, directions: np.ndarray) -> np.ndarray:
         return np.minimum(np.maximum(directions, -1.0), 1.0)

@@ -17,20 +17,21 @@ def _upper_median(values: list[float]) -> float:
 
 
 def suspects(r: np.ndarray) -> tuple[int, ...]:
-    """The elements that are silent, or share nothing with the others. ``r`` has a trace of 1.
+    """The elements that are silent, or share nothing with the others.
 
     An element's share is Σ |R[n, m]|² over the other elements m, which holds no noise of its own.
     Loud channels are first scaled down to the median, so that a noisy one is found too.
     """
     powers = r.real.diagonal()
-    usual = _upper_median(powers.tolist())
-    if len(r) < _LEAST_ELEMENTS or not usual > NUMERICS.least_eigenvalue:
+    listed = powers.tolist()
+    usual = _upper_median(listed)
+    if len(r) < _LEAST_ELEMENTS or not usual > NUMERICS.least_eigenvalue * sum(listed):
         return ()
     scales = 1 / np.maximum(powers, usual)
-    shared = ((power(r) @ scales - powers**2 * scales) * scales).tolist()
+    shared = ((power(r).dot(scales) - powers**2 * scales) * scales).tolist()
     least = TUNING.dead_share * _upper_median(shared)
     unheard = {element for element, own in enumerate(shared) if own < least}
-    return tuple(sorted(unheard.union(silent(powers.tolist()))))
+    return tuple(sorted(unheard.union(silent(listed))))
 
 
 def dead_log_odds(r: np.ndarray, dead: tuple[int, ...], live: Eigenpairs, rank: int) -> float:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..linear import Eigen, eigh
 from ..parameters import NUMERICS, TUNING
 
 
@@ -49,9 +50,10 @@ class Eigenpairs:
         return np.array(noise), np.array(factor)
 
 
-def decompose(r: np.ndarray, snapshots: float) -> Eigenpairs:
-    values, vectors = np.linalg.eigh(r)
-    return eigenpairs_of(values[::-1], vectors[:, ::-1], snapshots)
+def decompose(r: np.ndarray, snapshots: float, eigen: Eigen | None = None) -> Eigenpairs:
+    """``eigen`` is that of ``r``, where the caller has it already."""
+    values, vectors = eigen or eigh(r)
+    return eigenpairs_of(values[::-1], vectors[:, ::-1].copy(), snapshots)
 
 
 def eigenpairs_of(descending: np.ndarray, vectors: np.ndarray, snapshots: float) -> Eigenpairs:

@@ -23,10 +23,13 @@ def add_aliases(response: Response, pairs: Eigenpairs, fit: Fit) -> float:
 
     The variance gains the chance of the fit with the direction moved there, times the way squared.
     """
-    lobes, heights = response.side_lobes(fit.directions)
     weight, highest = min(one for one in fit.weights.tolist() if one > 0), -math.inf
+    least_height = max(1 - 2 * TUNING.sure_log_odds / weight, 0)  # a lower one is surely no source
+    if response.side_lobe_bound <= least_height:
+        return highest
+    lobes, heights = response.side_lobes(fit.directions)
     for source, height in enumerate(heights.tolist()):
-        if not (height > 0 and (1 - height) * weight / 2 < TUNING.sure_log_odds):
+        if height <= least_height:
             continue
         moved = fit.directions.copy()
         moved[:, source] = lobes[:, source]

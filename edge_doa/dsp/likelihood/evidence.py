@@ -113,16 +113,16 @@ class ErrorGrid:
         posterior = np.exp(below) * (below >= -TUNING.sure_log_odds)
         mass = _sum(posterior)
         posterior /= mass
-        typical, used, rank = log_v @ posterior, used[:, peak], int(ranks[peak])
+        typical, used, rank = log_v.dot(posterior), used[:, peak], int(ranks[peak])
         weights = 2 * np.exp(-typical) * used
         deviation = math.exp(typical[0] / 2)
         return Posterior(
-            log_odds=float(total[peak] + math.log(mass) - typical @ used / rank * self._half),
-            error=math.exp(posterior @ LOG_ERRORS),
+            log_odds=float(total[peak] + math.log(mass) - typical.dot(used) / rank * self._half),
+            error=math.exp(posterior.dot(LOG_ERRORS)),
             misfit=deviation * self._elements**0.5,
             rank=rank,
             weights=weights,
-            error_bar_factor=float(np.sqrt(self._v[0]) @ posterior) / deviation,
+            error_bar_factor=float(np.sqrt(self._v[0]).dot(posterior)) / deviation,
         )
 
 

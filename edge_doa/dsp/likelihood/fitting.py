@@ -14,7 +14,7 @@ import numpy as np
 
 from ..geometry.response import Response
 from ..geometry.space import Space
-from ..linear import adjoint, cholesky, identity, inverse, orthonormalise, power
+from ..linear import cholesky, identity, inverse, orthonormalise, power
 from ..parameters import NUMERICS, TUNING
 from .eigenpairs import Eigenpairs
 from .evidence import ErrorGrid, Fit, Posterior, power_log_prior
@@ -34,10 +34,10 @@ class Linearisation:
         a, d = response.with_derivatives(directions)
         basis, to_basis = orthonormalise(a)
         both = np.concatenate([u, d], axis=1)
-        inside = adjoint(basis) @ both
-        rest = both - basis @ inside
-        products = adjoint(rest) @ rest
-        self.amplitudes = to_basis @ inside[:, :rank]  # (K, rank)
+        inside = basis.conj().T.dot(both)
+        rest = both - basis.dot(inside)
+        products = rest.conj().T.dot(rest)
+        self.amplitudes = to_basis.dot(inside[:, :rank])  # (K, rank)
         self.residuals = products.diagonal()[:rank].real
         # The least length of a response outside the span of those before it.
         self.separation = min(1 / max(to_basis.diagonal().real.tolist()), 1)
@@ -48,7 +48,7 @@ class Linearisation:
 
     def normal_equations(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The curvature and the gradient, with a weight for each eigenvector."""
-        return self._curves @ weights, self._slopes @ weights
+        return self._curves.dot(weights), self._slopes.dot(weights)
 
 
 @cache
@@ -70,9 +70,9 @@ def _regularised(space: Space, curvature: np.ndarray) -> np.ndarray:
 
 def _step(response: Response, curvature: np.ndarray, slope: np.ndarray) -> tuple[np.ndarray, float]:
     """The step, and its second-order error: its length in standard errors times in beamwidths."""
-    step = inverse(curvature) @ slope
+    step = inverse(curvature).dot(slope)
     length = max(map(abs, step.tolist())) / response.manifold.beamwidth
-    error = math.sqrt(abs(slope @ step)) * min(length, TUNING.longest_step)
+    error = math.sqrt(abs(slope.dot(step))) * min(length, TUNING.longest_step)
     if length > TUNING.longest_step:
         step *= TUNING.longest_step / length
     return step, error
@@ -99,9 +99,9 @@ def _nested_residuals(a: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndar
     Also gives what the eigenvectors have outside all.
     """
     basis = orthonormalise(a)[0]
-    inside = adjoint(basis) @ u
-    rest = u - basis @ inside
-    return power(inside).T @ _later(len(inside)) + _sum(power(rest), 0)[:, None], rest
+    inside = basis.conj().T.dot(u)
+    rest = u - basis.dot(inside)
+    return power(inside).T.dot(_later(len(inside))) + _sum(power(rest), 0)[:, None], rest
 
 
 @cache
@@ -116,7 +116,7 @@ def phase_error_factor(u: np.ndarray, residual: np.ndarray) -> float:
     put (N - 2) / (2 N - 3) of the residual into phase.
     """
     elements, relative = len(u), residual * u.conj()
-    share = relative.imag @ relative.imag / (np.vdot(relative, relative).real + 1e-280)
+    share = relative.imag.dot(relative.imag) / (np.vdot(relative, relative).real + 1e-280)
     return math.sqrt(max(share * (2 * elements - 3) / max(elements - 2, 1), 1))
 
 
@@ -132,12 +132,12 @@ def _estimate_errors(
     rank, u = min(max(pairs.rank, 1), count), pairs.vectors[:, :count]
     weights = 2 / (grid.noise + here.residuals / (response.elements - count))
     weights[rank:] = 0
-    order = np.argsort(power(here.amplitudes[:, :rank]) @ -pairs.values[:rank], kind="stable")
+    order = np.argsort(power(here.amplitudes[:, :rank]).dot(-pairs.values[:rank]), kind="stable")
     curvature, gradient = here.normal_equations(weights)
     step, _ = _step(response, _regularised(response.space, curvature), gradient)
     there = _stepped(response, here.directions, step)
     outside, rest = _nested_residuals(response(there[:, order]), u)
-    if not weights @ outside[:, -1] < weights @ here.residuals:
+    if not weights.dot(outside[:, -1]) < weights.dot(here.residuals):
         outside, rest = _nested_residuals(response(here.directions[:, order]), u)
     posterior = grid.marginalise(outside)
     if count > 1:
@@ -165,7 +165,9 @@ def fit_directions(
     prior, cost, weights, at = angles_only * 0, math.inf, np.zeros(count), start
     for _ in range(steps or TUNING.most_steps):
         trial, further = Linearisation(response, u, directions), moved + step
-        if weights @ trial.residuals + further @ prior @ further > cost:  # it went too far
+        if (
+            weights.dot(trial.residuals) + (further.dot(prior)).dot(further) > cost
+        ):  # it went too far
             step = step / 2
             directions = _stepped(response, at, step)
             continue
@@ -173,8 +175,8 @@ def fit_directions(
         posterior = _estimate_errors(response, pairs, grid, here)
         weights = posterior.weights
         prior = angles_only * (precision * (1 + (posterior.error / TUNING.network_resolution) ** 2))
-        restoring = prior @ moved
-        cost = weights @ here.residuals + moved @ restoring
+        restoring = prior.dot(moved)
+        cost = weights.dot(here.residuals) + moved.dot(restoring)
         curvature, gradient = here.normal_equations(weights)
         curvature = _regularised(response.space, curvature)
         step, error = _step(response, curvature + prior, gradient - restoring)
@@ -196,7 +198,7 @@ def _conclude(
     variances = _sum(np.square(inverse(factor)), 0).reshape(directions.shape)
     blind = _blind_precision(space, directions.shape[1])[0]
     occam = float(_sum(np.log(np.sqrt(blind.diagonal()) / factor.diagonal())))
-    powers = (power(amplitudes) @ (posterior.weights > 0)).tolist()
+    powers = (power(amplitudes).dot(posterior.weights > 0)).tolist()
     prior = power_log_prior(response.elements, posterior.error, powers)
     if space != response.manifold.spaces[0]:
         prior += TUNING.elevation_log_odds
@@ -212,16 +214,19 @@ def _conclude(
     )
 
 
-def explained_share(responses: np.ndarray, r: np.ndarray) -> float:
+def explained_share(
+    responses: np.ndarray, r: np.ndarray, values: np.ndarray | None = None
+) -> float:
     """tr(P R) over the sum of the K largest eigenvalues, from 0 to 1.
 
     P projects onto the ``responses``, ``(N, K)``, so this is the power that they explain over the
     most that as many vectors could. Noise hardly lowers it. A wrong angle, a missed echo or a stale
-    calibration does.
+    calibration does. ``values`` are the eigenvalues, ascending, where the caller has them.
     """
     basis = orthonormalise(responses)[0]
-    most = _sum(np.linalg.eigvalsh(r)[-responses.shape[1] :])
-    return min(max(float(np.vdot(basis, r @ basis).real / most), 0.0), 1.0)
+    values = np.linalg.eigvalsh(r) if values is None else values
+    most = sum(values.tolist()[-responses.shape[1] :])
+    return min(max(float(np.vdot(basis, r.dot(basis)).real / most), 0.0), 1.0)
 
 
 def damped_step(
@@ -234,8 +239,8 @@ def damped_step(
     count, values = directions.shape[1], pairs.values
     here = Linearisation(response, pairs.vectors, directions)
     curvature, gradient = here.normal_equations(values)
-    best, explained = _sum(values[:count]), values @ (1 - here.residuals)
+    best, explained = _sum(values[:count]), values.dot(1 - here.residuals)
     precision = abs(best - explained) * damping + NUMERICS.least_damping * best
     limit = TUNING.longest_step * response.manifold.beamwidth
-    step = inverse(curvature + precision * identity(count)) @ gradient
+    step = inverse(curvature + precision * identity(count)).dot(gradient)
     return directions + step.clip(-limit, limit)

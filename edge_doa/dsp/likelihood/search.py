@@ -31,7 +31,7 @@ def _beams_outside(response: Response, basis: np.ndarray, loading: float) -> np.
     ``loading`` shortens those that are nearly inside it.
     """
     beams = response.grid_beams
-    beams = beams - (beams @ basis) @ adjoint(basis)
+    beams = beams - (beams.dot(basis)).dot(basis.conj().T)
     return beams / np.sqrt(_sum(power(beams), 1, keepdims=True) + loading)
 
 
@@ -40,7 +40,7 @@ def best_pair(beams: np.ndarray, outputs: np.ndarray) -> tuple[float, list[int]]
 
     With c = b₁ᴴb₂ and the outputs y = bᴴY, it is (|y₁|² + |y₂|² - 2 Re c* y₁y₂ᴴ) / (1 - |c|²).
     """
-    overlap, cross = beams @ adjoint(beams), outputs @ adjoint(outputs)
+    overlap, cross = beams.dot(beams.conj().T), outputs.dot(outputs.conj().T)
     own = cross.real.diagonal()
     scores = own[:, None] + own - 2 * (overlap.conj() * cross).real
     scores /= 1 + NUMERICS.coarse_loading - power(overlap)
@@ -55,13 +55,13 @@ def _add_best(
     """``directions`` with the best one or two points of the grid, and the |P Y|² of all."""
     basis = orthonormalise(response(directions))[0]
     beams = _beams_outside(response, basis, NUMERICS.coarse_loading)
-    outputs = beams @ signal
+    outputs = beams.dot(signal)
     if added == 2:
         gain, points = best_pair(beams, outputs)
     else:
         gains = _sum(power(outputs), 1)
         gain, points = gains.max(), [int(gains.argmax())]
-    explained = float(_sum(power(adjoint(basis) @ signal), None)) + gain
+    explained = float(_sum(power(basis.conj().T.dot(signal)), None)) + gain
     return explained, np.concatenate([directions, response.grid[:, points]], axis=1)
 
 
@@ -123,11 +123,11 @@ def promising_point(response: Response, pairs: Eigenpairs, fit: Fit, margin: flo
     # The directions may shift to make room, so their derivatives are taken out too.
     spanned = np.concatenate(response.with_derivatives(fit.directions), axis=1)[:, :elements]
     basis, u = orthonormalise(spanned)[0], pairs.vectors[:, :count][:, used]
-    inside = adjoint(basis) @ u
-    rest = u - basis @ inside
+    inside = basis.conj().T.dot(u)
+    rest = u - basis.dot(inside)
     whole = _sum(power(rest), 0)
     before = whole + _sum(power(inside[count:]), 0) + 1e-280
-    left = (whole - power(_beams_outside(response, basis, NUMERICS.loading) @ rest)) / before
+    left = (whole - power(_beams_outside(response, basis, NUMERICS.loading).dot(rest))) / before
     gains = -room * np.log(np.maximum(left, NUMERICS.loading)) - costs
     total = _sum(np.maximum(gains, 0), 1)
     best = int(total.argmax())
@@ -144,6 +144,6 @@ def with_elevations(response: Response, pairs: Eigenpairs, angles: np.ndarray) -
     for source in range(len(angles)):
         trials = np.repeat(start[None], len(tilts), axis=0)
         trials[:, 1, source] = tilts
-        explained = _sum(power(adjoint(orthonormalise(response(trials))[0]) @ signal), (1, 2))
+        explained = _sum(power(adjoint(np.linalg.qr(response(trials))[0]) @ signal), (1, 2))
         start[1, source] = tilts[explained.argmax()]
     return start

@@ -33,15 +33,15 @@ class Proposal:
 
 
 def select(
-    response: Response, r: np.ndarray, snapshots: float, proposal: Proposal, sources: int | None
+    response: Response, r: np.ndarray, pairs: Eigenpairs, proposal: Proposal, sources: int | None
 ) -> Fit:
-    """``r`` is a covariance at any scale. ``sources`` is their count, or None to count them."""
-    r = r / r.real.trace()
-    best, dead = _select_among(response, decompose(r, snapshots), proposal, sources), suspects(r)
+    """``r`` is a covariance, with its ``pairs``. ``sources`` is their count, or None to count."""
+    r = r / pairs.largest
+    best, dead = _select_among(response, pairs, proposal, sources), suspects(r)
     if not dead or len(r) - len(dead) <= max(sources or 0, len(r) // 2):
         return best
     live = response.without(dead)
-    pairs = decompose(r[np.ix_(live.live, live.live)], snapshots)
+    pairs = decompose(r[np.ix_(live.live, live.live)], pairs.snapshots)
     if sources is None and not identifiable(live.spaces[0], len(proposal.angles), pairs.rank):
         proposal = replace(proposal, angles=proposal.angles[:0])
     other = _select_among(live, pairs, proposal, sources)
@@ -130,7 +130,8 @@ class _Problem:
 
     def _has_ghost(self, response: Response, fit: Fit) -> bool:
         """Whether a fit with echoes does better without its weakest direction."""
-        if fit.count == fit.rank:
+        sharp = TUNING.sharp_beamwidths * response.manifold.beamwidth
+        if fit.count == fit.rank or max(fit.deviations[0].tolist()) < sharp:
             return False
         fewer = fit_directions(response, self.pairs, without(fit.directions, fit.weakest), steps=1)
         return self._score(response, fewer) > fit.score

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..linear import eigenvalues
 from .spectra import music_kernel
 
 _BOTH_SIGNS = np.array([1.0, -1.0])
@@ -30,7 +31,7 @@ def _eigenvalues(matrix: np.ndarray) -> np.ndarray:
     if matrix.shape[-1] == 1:
         return matrix[..., 0]
     if matrix.shape[-1] > 2:
-        return np.linalg.eigvals(matrix)
+        return eigenvalues(matrix)
     a, d = matrix[..., 0, :1], matrix[..., 1, 1:]
     gap = a - d
     root = np.sqrt(gap * gap + 4 * matrix[..., 0, 1:] * matrix[..., 1, :1])

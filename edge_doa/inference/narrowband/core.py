@@ -19,7 +19,7 @@ from ...network.backends import CBackend
 from ..result import INVALID, NO_SOURCE, OK, SILENT, Estimate, Figures, finished, without_angles
 from .description import array_fields, beyond_the_core, model_fields
 from .evidence import FrameEvidence, Setup
-from .subspaces import Classical, Learned, LearnedMatrix, Matrix, Subspace
+from .subspaces import Classical, Frame, Learned, LearnedMatrix, Matrix
 
 _STATUSES = OK, NO_SOURCE, SILENT, INVALID
 _METHODS = "esprit", "root-music", "music", "mvdr"
@@ -122,26 +122,20 @@ class Core:
         pairs = zip(r, snapshots.tolist(), strict=True)
         return [self.from_covariances(one[None], int(own), sources)[0] for one, own in pairs]
 
-    def refine(
-        self,
-        r: np.ndarray,
-        snapshots: int,
-        angles: np.ndarray,
-        sources: int | None,
-        subspace: Subspace,
-    ) -> Estimate:
+    def refine(self, frame: Frame, angles: np.ndarray, sources: int | None) -> Estimate:
         """As ``Reference.refine``."""
-        record = self._record()
+        record, order = self._record(), self._setup.order
+        back = np.arange(self._elements) if order is None else np.argsort(order)
         self._library.edoa_host_refine(
             self._address,
-            r.astype(complex).tobytes(),
-            min(snapshots, _MOST_SNAPSHOTS),
+            frame.r[back[:, None], back].astype(complex).tobytes(),
+            min(frame.snapshots, _MOST_SNAPSHOTS),
             _COUNT if sources is None else sources,
             angles.astype(float).tobytes(),
             len(angles),
             record,
         )
-        return self._read(record.raw, snapshots, subspace.matrix(len(angles)))
+        return self._read(record.raw, frame.snapshots, frame.subspace.matrix(len(angles)))
 
     def stages(
         self, r: np.ndarray, snapshots: int, sources: int

@@ -10,6 +10,7 @@ import numpy as np
 from ...dsp.features.covariance import covariance
 from ...dsp.geometry.response import Response
 from ...dsp.geometry.sectors import NO_SECTORS, Sectors
+from ...dsp.linear import eigh
 from ...dsp.subspace import spectra
 from ...dsp.subspace.solvers import esprit, root_music
 from ..engine import Network
@@ -19,7 +20,7 @@ from .description import Refinement
 from .evidence import Setup
 from .pool import NarrowbandPool
 from .reference import Reference
-from .subspaces import Classical, Learned, Subspace
+from .subspaces import Classical, Frame, Learned, Subspace
 
 _GRIDLESS = {"esprit": esprit, "root-music": root_music}
 
@@ -92,20 +93,27 @@ class Narrowband:
             good = np.array([fault is None for fault in faults])
             solved = iter(self.solve(lags[good], counts[good], sources) if good.any() else ())
             return [fault or next(solved) for fault in faults]
-        subspaces: Sequence[Subspace] = self.source(self._setup.ordered(lags), counts)
-        frames = zip(subspaces, lags[:, 0], counts.tolist(), strict=True)
-        return [self._solve_frame(*frame, sources) for frame in frames]
+        ordered = self._setup.ordered(lags)
+        values, vectors = eigen = eigh(ordered[:, 0].astype(complex, copy=False))
+        subspaces: Sequence[Subspace] = self.source(ordered, counts, eigen)
+        frames = zip(
+            ordered[:, 0],
+            counts.tolist(),
+            zip(values, vectors, strict=True),
+            subspaces,
+            strict=True,
+        )
+        return [self._solve_frame(Frame(*frame), sources) for frame in frames]
 
-    def _solve_frame(
-        self, subspace: Subspace, r: np.ndarray, snapshots: int, sources: int | None
-    ) -> Estimate:
+    def _solve_frame(self, frame: Frame, sources: int | None) -> Estimate:
+        subspace = frame.subspace
         angles = self._angles(subspace, subspace.sources() if sources is None else sources)
         selects = self._setup.refinement is Refinement.SELECTION
         if sources is None and not selects and isinstance(self.source, Classical):
             # Even for a solver's own angles the count is the likelihood's, since MDL is misled.
-            count = self._reference.select(self._setup.ordered(r), snapshots, angles, None).count
+            count = self._reference.select(frame, angles, None).count
             angles = self._angles(subspace, min(count, self.most_sources))
-        return (self.core or self._reference).refine(r, snapshots, angles, sources, subspace)
+        return (self.core or self._reference).refine(frame, angles, sources)
 
     def _angles(self, subspace: Subspace, count: int) -> np.ndarray:
         """The coordinates that the solver reads, ``(count,)``."""
@@ -139,7 +147,8 @@ class Narrowband:
             steps["network"] = source.backend.prepared(inputs)
             steps["subspace"] = lambda: source.decompose(output, turn)
         subspace = source(ordered, counts)[0]
+        whole = Frame(ordered[0, 0], snapshots, eigh(ordered[0, 0]), subspace)
         angles, refiner = self._angles(subspace, sources), self.core or self._reference
         steps["solver"] = lambda: self._angles(subspace, sources)
-        steps["refine"] = lambda: refiner.refine(lags[0, 0], snapshots, angles, sources, subspace)
+        steps["refine"] = lambda: refiner.refine(whole, angles, sources)
         return steps

@@ -49,6 +49,7 @@ class FrameEvidence:
     dead: tuple[int, ...] = ()  # in the manifold's order
     proposed: bool = True  # False where the angles are not those of ``matrix``
     log_odds: float = 0.0  # of the directions against no source, where they were selected
+    eigenvalues: np.ndarray | None = None  # of ``r``, ascending, where they are at hand
 
     def _live(self) -> np.ndarray:
         return ~np.isin(np.arange(len(self.r)), self.dead)
@@ -60,7 +61,7 @@ class FrameEvidence:
 
     def fit(self) -> float:
         if not self.dead:
-            return explained_share(self._responses(), self.r)
+            return explained_share(self._responses(), self.r, self.eigenvalues)
         live = self._live()
         return explained_share(self._responses()[live], self.r[np.ix_(live, live)])
 

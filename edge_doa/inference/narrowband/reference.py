@@ -11,7 +11,7 @@ from ...dsp.likelihood.selection import Proposal, select
 from ..result import NO_ANGLES, Estimate, Figures, found, in_degrees
 from .description import Refinement
 from .evidence import FrameEvidence, Setup, array_error
-from .subspaces import Classical, Learned, Subspace
+from .subspaces import Classical, Frame, Learned
 
 
 class Reference:
@@ -20,42 +20,37 @@ class Reference:
         self._learned = isinstance(source, Learned)
         self._damping = source.manifest.refine_damping if isinstance(source, Learned) else 0.0
 
-    def refine(
-        self,
-        r: np.ndarray,
-        snapshots: int,
-        angles: np.ndarray,
-        sources: int | None,
-        subspace: Subspace,
-    ) -> Estimate:
-        """``r`` is in the caller's order. A solver read the coordinates ``angles``."""
-        r, refinement = self._setup.ordered(r), self._setup.refinement
+    def refine(self, frame: Frame, angles: np.ndarray, sources: int | None) -> Estimate:
+        """``angles`` are the coordinates that a solver read from the frame's subspace."""
+        refinement = self._setup.refinement
         if refinement is Refinement.SELECTION and sources != 0:
-            return self._of_fit(self.select(r, snapshots, angles, sources), r, snapshots, subspace)
+            return self._of_fit(self.select(frame, angles, sources), frame)
         if refinement is Refinement.DAMPED_STEPS and len(angles):
-            angles = self._damped(r, snapshots, angles)
+            angles = self._damped(frame, angles)
         space = self._setup.manifold.space
         angles_deg = np.sort(space.degrees(angles))
-        matrix, directions = subspace.matrix(len(angles)), space.directions(angles_deg)
-        evidence = FrameEvidence(self._setup, r, snapshots, matrix, directions)
+        matrix, directions = frame.subspace.matrix(len(angles)), space.directions(angles_deg)
+        evidence = FrameEvidence(self._setup, frame.r, frame.snapshots, matrix, directions)
         return found(angles_deg, evidence, self._setup.response.space)
 
-    def select(self, r: np.ndarray, snapshots: int, angles: np.ndarray, sources: int | None) -> Fit:
-        """``r`` is in the manifold's order."""
-        return select(self._setup.response, r, snapshots, Proposal(angles, self._learned), sources)
+    def select(self, frame: Frame, angles: np.ndarray, sources: int | None) -> Fit:
+        pairs = decompose(frame.r, frame.snapshots, frame.eigen)
+        proposal = Proposal(angles, self._learned)
+        return select(self._setup.response, frame.r, pairs, proposal, sources)
 
-    def _damped(self, r: np.ndarray, snapshots: int, angles: np.ndarray) -> np.ndarray:
+    def _damped(self, frame: Frame, angles: np.ndarray) -> np.ndarray:
         """Up to two sources, the network's start is close enough for one step."""
-        pairs, directions = decompose(r, snapshots), angles[None]
+        pairs, directions = decompose(frame.r, frame.snapshots, frame.eigen), angles[None]
         for _ in range(1 if len(angles) <= 2 else 2):
             directions = damped_step(self._setup.response.level, pairs, directions, self._damping)
         return self._setup.manifold.wrap(directions[0])
 
-    def _of_fit(self, fit: Fit, r: np.ndarray, snapshots: int, subspace: Subspace) -> Estimate:
+    def _of_fit(self, fit: Fit, frame: Frame) -> Estimate:
+        r, snapshots, (values, _), subspace = frame
         space, order = self._setup.response.space, self._setup.order
         directions, angles_deg, columns = fit.directions, NO_ANGLES, [NO_ANGLES]
         if fit.count:
-            ascending = np.argsort(space.degrees(directions[0]))
+            ascending = space.degrees(directions[0]).argsort()
             directions = directions[:, ascending]
             angles_deg, *columns = in_degrees(space, directions, fit.deviations[:, ascending])
         evidence = FrameEvidence(
@@ -67,7 +62,8 @@ class Reference:
             fitted=Figures.of(columns, array_error(fit.error, r, snapshots)),
             dead=fit.dead,
             proposed=fit.proposed,
-            log_odds=fit.log_odds,
+            log_odds=fit.score,
+            eigenvalues=values,
         )
         dead = fit.dead if order is None else sorted(order[list(fit.dead)].tolist())
         return found(angles_deg, evidence, space, tuple(dead))

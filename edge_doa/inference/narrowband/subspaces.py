@@ -12,7 +12,7 @@ from ...dsp.features.covariance import count_mdl, smooth
 from ...dsp.features.layouts import Features
 from ...dsp.geometry.manifold import Manifold, unitary_basis, vandermonde
 from ...dsp.geometry.response import Response
-from ...dsp.linear import adjoint
+from ...dsp.linear import Eigen, adjoint, eigh
 from ...dsp.parameters import NUMERICS
 from ...network.backends import Backend
 from ..manifest import Manifest, Surrogate
@@ -88,8 +88,10 @@ class Learned:
         self.basis, self.unit = _basis(self.surrogate), backend.output_scale**2
         self.blank = self.matrix(np.empty(0), np.empty(0))
 
-    def __call__(self, lags: np.ndarray, snapshots: np.ndarray | int) -> list[LearnedSubspace]:
-        inputs, turn = self.features.encode(lags, snapshots, self.manifold.size_wl)
+    def __call__(
+        self, lags: np.ndarray, snapshots: np.ndarray, eigen: Eigen | None = None
+    ) -> list[LearnedSubspace]:
+        inputs, turn = self.features.encode(lags, snapshots, self.manifold.size_wl, eigen)
         return self.decompose(self.backend(inputs), turn)
 
     def decompose(self, output: np.ndarray, turn: np.ndarray) -> list[LearnedSubspace]:
@@ -103,7 +105,7 @@ class Learned:
             factor = parts[:, 0] + 1j * parts[:, 1]
             factor = factor if self.surrogate.form == "gram" else adjoint(factor)
         gram = factor @ adjoint(factor)
-        frames = zip(gram, turn, *np.linalg.eigh(gram), strict=True)
+        frames = zip(gram, turn, *eigh(gram), strict=True)
         return [LearnedSubspace(self, *frame) for frame in frames]
 
     def matrix(self, gram: np.ndarray, turn: np.ndarray) -> LearnedMatrix:
@@ -132,7 +134,7 @@ class LearnedSubspace(NamedTuple):
 
     def signal(self, sources: int) -> tuple[np.ndarray, np.ndarray | float]:
         """An orthonormal basis, and the phase to add to what a solver reads from it."""
-        return self.network.basis @ self.vectors[:, -sources:], self.turn
+        return self.network.basis.dot(self.vectors[:, -sources:]), self.turn
 
     def matrix(self, sources: int) -> LearnedMatrix:
         return self.network.matrix(self.gram, self.turn)
@@ -150,7 +152,9 @@ class Classical:
         self.most_sources = (self.smoothing or manifold.elements) - 1
         self.blank = ClassicalMatrix(np.empty((manifold.elements, 0)), self.smoothing, sources=1)
 
-    def __call__(self, lags: np.ndarray, snapshots: np.ndarray) -> list[ClassicalSubspace]:
+    def __call__(
+        self, lags: np.ndarray, snapshots: np.ndarray, eigen: Eigen | None = None
+    ) -> list[ClassicalSubspace]:
         frames = zip(lags[:, 0], snapshots.tolist(), strict=True)
         return [ClassicalSubspace(r, self.smoothing, int(count)) for r, count in frames]
 
@@ -178,3 +182,12 @@ class ClassicalSubspace(NamedTuple):
 
 Subspace = LearnedSubspace | ClassicalSubspace
 Matrix = LearnedMatrix | ClassicalMatrix
+
+
+class Frame(NamedTuple):
+    """What is known of a frame before a solver reads it."""
+
+    r: np.ndarray  # the covariance, in the manifold's order
+    snapshots: int
+    eigen: Eigen  # that of ``r``
+    subspace: Subspace
