@@ -170,6 +170,13 @@ def close_pair(coherent: bool) -> Cell:
     return draw
 
 
+def clear_echo(manifold: Manifold, frames: int, rng: Rng) -> Frames:
+    """As strong as its source and 55° from it, on a true array."""
+    limits = (0, 360) if manifold.space.closed else (-60, 5)
+    angles = rng.uniform(*limits, (frames, 1)) + np.array([0, 55])
+    return heard(manifold, angles, 20.0, 100, rng, errors=0.0, coherent=1.0)
+
+
 def noise(spread_db: float) -> Cell:
     def draw(manifold: Manifold, frames: int, rng: Rng) -> Frames:
         snapshots = _log_uniform(rng, 100, 1 << 20, frames)

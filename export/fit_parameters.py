@@ -164,12 +164,12 @@ def fit(trial: Trial, values: dict[str, float]) -> dict[str, float]:
     return values
 
 
-def ablate(trial: Trial, values: dict[str, float]) -> Iterator[dict[str, object]]:
+def ablate(trial: Trial, values: dict[str, float], names: list[str]) -> Iterator[dict[str, object]]:
     """What each term is worth: the changes without it, in hundredths."""
     start = time.process_time()
     base, seconds = trial(values), time.process_time() - start
     for name, entry in parameters.entries(parameters.TUNING).items():
-        if entry.off is not None:
+        if entry.off is not None and name in (names or values):
             start = time.process_time()
             result = trial(values | {name: entry.off})
             each = (f"{100 * one:+.2f}" for one in (result - base).mean(axis=0))
@@ -195,12 +195,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--frames", type=int, default=18_000)
     parser.add_argument("--write", action="store_true", help="update the table and the C header")
-    parser.add_argument("--ablate", action="store_true", help="try it without each term")
+    parser.add_argument("--ablate", nargs="*", metavar="NAME", help="try it without these, or each")
     given, values = parser.parse_args(), asdict(parameters.TUNING)
     with tempfile.TemporaryDirectory() as folder:
         trial = Trial(Path(folder), given.frames)
-        if given.ablate:
-            print(render_records(list(ablate(trial, values)), markdown=True))
+        if given.ablate is not None:
+            print(render_records(list(ablate(trial, values, given.ablate)), markdown=True))
             return
         fitted = fit(trial, values)
     if fitted == values:

@@ -21,13 +21,16 @@ from edge_doa.arrays import parse_array
 from edge_doa.dsp.metrics import rmspe_deg
 from edge_doa.formats import wire
 from edge_doa.formats.block import Block
-from edge_doa.native import zig
+from edge_doa.native import library, zig
 from edge_doa.simulation.frames import simulate
 from edge_doa.simulation.scenario import Scenario, field_scenario
 
 ROOT = Path(__file__).parents[1]
 ULA4, ULA8 = "ula:4:0.5wl", "ula:8:0.5wl"
 COMMAND = [sys.executable, "-m", "edge_doa"]
+needs_core = pytest.mark.skipif(
+    not (library.is_built() or os.environ.get("EDGE_DOA_ALL_TOOLS")), reason="no C core"
+)
 
 
 def manifold(array, frequency_hz=None):

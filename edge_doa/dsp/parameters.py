@@ -321,7 +321,7 @@ class Numerics:
         0.6,
         unit="ratio",
         meaning="the standard deviation of √(2Λ) under noise",
-        basis="tests/likelihood/test_eigenpairs.py measures it",
+        basis="tests/likelihood/test_steps.py measures it",
     )
     mdl_floor: float = _given(
         0.004,

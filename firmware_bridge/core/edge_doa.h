@@ -111,8 +111,9 @@ typedef struct {
     edoa_real elevations_deg[EDOA_MOST_SOURCES], elevation_std_deg[EDOA_MOST_SOURCES];
 
     /* What the angles were read from, for spectra and beams. */
-    bool proposed;      /* false where a search beat the network */
-    edoa_real log_odds; /* of these directions against no source, with every prior; 0 if unrefined */
+    bool proposed; /* false where a search beat the network */
+    edoa_real
+        log_odds; /* of these directions against no source, with every prior; 0 if unrefined */
     edoa_real coordinates[EDOA_MOST_AXES][EDOA_MOST_SOURCES];
     edoa_real turn, surrogate[EDOA_MOST_ELEMENTS * EDOA_MOST_ELEMENTS];
 } edoa_result;

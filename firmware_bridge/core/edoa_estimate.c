@@ -149,6 +149,17 @@ edoa_status edoa_begin(const edoa_estimator *estimator, const real *covariance, 
     return EDOA_OK;
 }
 
+static directions ascending(const edoa_array *array, const directions *angles) {
+    directions sorted = *angles;
+    real angles_deg[SOURCES] = {0};
+    int order[SOURCES];
+    for (int k = 0; k < angles->count; k++)
+        angles_deg[k] = degrees_of(array->flat, angles->at[0][k]);
+    edoa_sort(angles_deg, angles->count, order);
+    for (int k = 0; k < angles->count; k++) sorted.at[0][k] = angles->at[0][order[k]];
+    return sorted;
+}
+
 /* For a solver's own angles, and for models that were tuned for damped steps. */
 OWN_FRAME static real without_selection(const edoa_estimator *estimator, const eigenpairs *m,
                                         directions angles, bool damped, fit *result) {
@@ -162,6 +173,7 @@ OWN_FRAME static real without_selection(const edoa_estimator *estimator, const e
     for (int k = 0; k < angles.count && !estimator->array.flat; k++) {
         angles.at[0][k] = clip(edoa_wrap(&estimator->array, angles.at[0][k]), -1, 1);
     }
+    angles = ascending(&estimator->array, &angles);
     edoa_keep_angles(&whole, m, &angles, result);
     return edoa_explained_share(&level, m, &angles);
 }

@@ -10,27 +10,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ULA4, ULA8, field_frames, scene
+from support import ROOT, ULA4, ULA8, field_frames, needs_core, scene
 
 from edge_doa import EdgeDoaError, Estimator
-from edge_doa.arrays import parse_array
 from edge_doa.dsp.scan import spectrogram
 from edge_doa.inference.estimator import engine_of
 from edge_doa.inference.model import Model, shipped_names
 from edge_doa.native import library, spectra
 from edge_doa.packing.folder import save_model
-from edge_doa.simulation.frames import simulate
-from edge_doa.simulation.mixture import default_scenarios
 from edge_doa.simulation.scene import complex_normal
 
-pytestmark = [
-    pytest.mark.skipif(
-        not (library.is_built() or os.environ.get("EDGE_DOA_ALL_TOOLS")), reason="no C core"
-    ),
-    pytest.mark.filterwarnings("ignore:no shipped model"),
-]
+pytestmark = [needs_core, pytest.mark.filterwarnings("ignore:no shipped model")]
 RELEASED = Path(__file__).parents[1] / "released"
-ARRAYS = [f"ula:{n}:0.5wl" for n in range(2, 9)] + [f"uca:{n}:0.3wl" for n in (4, 5, 6, 8)]
 
 
 def alike(own, other):
@@ -73,32 +64,77 @@ def test_its_network_gives_the_counts_of_numpy(name):
     assert np.array_equal(*(model.backend("int8", one)(features) for one in ("c", "numpy")))
 
 
-@pytest.mark.parametrize(("array", "counts"), [(ULA8, (1, 2, 3)), ("kraken:0.33wl", (1, 2))])
-@pytest.mark.parametrize("options", [{}, {"refine": False}, {"model": "none"}])
-def test_field_frames_agree(array, counts, options):
-    x = field_frames(array, counts, 100)
-    assert agreement(array, x, **options) >= 0.98
-    assert agreement(array, x[:50], 2, **options) >= 0.98
+@pytest.mark.parametrize("backend", [None, "c", "tflite", "onnx", "numpy"])
+def test_a_back_end_runs_only_the_network_but_numpy_runs_everything(backend):
+    precisions = ["int8"] if backend == "c" else ["int8", "float"]
+    x = field_frames(ULA8, (1, 2, 3), 30)
+    x[3], x[7] = 0, np.nan
+    for precision in precisions:
+        estimator = Estimator(ULA8, backend=backend, precision=precision)
+        assert (engine_of(estimator).core is None) == (backend == "numpy")
+        expected = Estimator(ULA8, backend="numpy", precision=precision).estimate_batch(x)
+        assert all(map(alike, estimator.estimate_batch(x), expected))
+        assert all(map(alike, map(estimator.estimate, x), expected))
 
 
-@pytest.mark.parametrize("array", ARRAYS)
-def test_every_kind_of_frame_that_a_model_knows_agrees(array):
-    """Dead elements, unequal noise, bandwidth, crowds, noise alone and single snapshots."""
-    manifold, rng, same = parse_array(array).manifold(), np.random.default_rng(5), []
-    estimators = [Estimator(array, backend=name) for name in ("c", "numpy")]
-    for scenario in default_scenarios(manifold, None):
-        snapshots = int(min(np.exp(rng.uniform(*np.log(scenario.snapshots))), 2000))
-        scenario = replace(
-            scenario, snapshots=(snapshots, snapshots), dead=min(5 * scenario.dead, 1)
-        )
-        x = simulate(manifold, scenario, 6, rng)[0]
-        same += map(alike, *(estimator.estimate_batch(x) for estimator in estimators))
-    assert np.mean(same) >= 0.93
+@pytest.mark.parametrize("refine", [True, False])
+@pytest.mark.parametrize("method", ["esprit", "root-music", "music", "mvdr"])
+@pytest.mark.parametrize(
+    ("array", "options"),
+    [
+        (ULA8, {}),
+        ("kraken:0.33wl", {}),
+        ("ula:6:0.3wl", {"model": "none"}),
+        (ULA8, {"model": "none", "smoothing": 0}),
+        (ULA8, {"model": "none", "smoothing": 5}),
+    ],
+)
+def test_every_solver_agrees(array, options, method, refine):
+    x = field_frames(array, (1, 2), 20)
+    assert agreement(array, x, method=method, refine=refine, **options) == 1
+    assert agreement(array, x[:10], 2, method=method, refine=refine, **options) >= 0.9
 
 
-@pytest.mark.parametrize("array", ["ura:3x3:0.4wl", "line:0,0.4wl,1.1wl,1.5wl,2.3wl,2.7wl"])
-def test_other_arrays_agree_on_the_classical_path(array):
-    assert agreement(array, field_frames(array, (1, 2), 50)) >= 0.96
+@pytest.mark.parametrize("method", ["music", "mvdr"])
+def test_the_classical_spectra_of_a_circle_agree(method):
+    x = field_frames("kraken:0.33wl", (1, 2), 20)
+    assert agreement("kraken:0.33wl", x, model="none", method=method, refine=False) == 1
+
+
+def test_root_music_finds_the_double_roots_of_a_frame_without_noise():
+    x = scene(ULA8, [-20, 35, 36], snr=150)[0].astype(complex)
+    found = Estimator(ULA8, model="none", smoothing=0, refine=False).estimate(x, 3)
+    assert found.angles_deg == pytest.approx([-20, 35, 36], abs=1e-3)
+
+
+def test_the_core_refines_the_angles_of_a_model_that_it_cannot_run():
+    model = ROOT / "export/models/cnn-coherent-2"
+    options = {"model": model, "refine": True}
+    own, other = (Estimator(ULA8, backend=name, **options) for name in ("onnx", "numpy"))
+    assert engine_of(own).core and not engine_of(own).core.proposes
+    x = scene(ULA8, [-20, 35], frames=10, coherent=1)
+    assert all(map(alike, own.estimate_batch(x, 2), other.estimate_batch(x, 2)))
+
+
+def test_a_dead_channel_needs_no_large_stack():
+    script = """
+import threading, warnings
+import numpy as np
+from edge_doa import Estimator
+warnings.simplefilter("ignore")
+threading.stack_size(64 * 1024)
+rng = np.random.default_rng(0)
+for array, elements in ("ula:8:0.5wl", 8), ("uca:8:0.4wl", 8), ("ura:4x4:0.3wl", 16):
+    for options in {}, {"model": "none"}, {"precision": "float"}:
+        estimator = Estimator(array, **options)
+        x = 30 * np.exp(1j * np.arange(100)) + rng.standard_normal((elements, 200)).view(complex)
+        x[2] = 0
+        thread = threading.Thread(target=lambda: print(*estimator.estimate(x).dead_channels))
+        thread.start()
+        thread.join()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stdout.split()) == (0, ["2"] * 9), done.stderr
 
 
 @pytest.mark.parametrize("name", ["tiny", "ula2"])
