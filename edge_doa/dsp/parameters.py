@@ -109,7 +109,7 @@ class Tuning:
     exact_share: float = _fitted(
         0.25,
         unit="probability",
-        meaning="the share of arrays that are exactly as described",
+        meaning="the share of arrays that are exactly as described, whose error bars it narrows",
         limits=(0.05, 0.5),
         off=0,
     )
@@ -155,13 +155,6 @@ class Tuning:
         meaning="the power below which a direction may be a ripple in the elements' errors",
         basis="a ripple of 7° beside random errors of 4° gives two echoes of 0.74 ε² each",
         off=1e-12,
-    )
-    elevation_log_odds: float = _fitted(
-        -2.0,
-        unit="nats",
-        meaning="the prior log odds of sources above the horizon, against on it",
-        limits=(-4, 0),
-        off=0,
     )
     vague_beamwidths: float = _fitted(
         0.125,

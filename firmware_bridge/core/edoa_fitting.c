@@ -209,7 +209,7 @@ OWN_FRAME static void conclude(const response *a, const normal_equations *x, rea
         f->log_odds += ln(factor[c * x->size + c] * root(blind_precision(a, c >= count)));
     }
     for (int k = 1; k < count; k++) f->weakest = powers[k] < powers[f->weakest] ? k : f->weakest;
-    f->log_odds += edoa_power_log_prior(a, f, powers) + (a->axes > 1 ? EDOA_ELEVATION_LOG_ODDS : 0);
+    f->log_odds += edoa_power_log_prior(a, f, powers);
 }
 
 OWN_FRAME void edoa_fit(const response *a, const eigenpairs *m, const directions *start,

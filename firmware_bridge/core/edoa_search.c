@@ -136,9 +136,11 @@ OWN_FRAME int edoa_promising_point(const response *a, const eigenpairs *m, const
             if (left < gainful) gains[g] -= room * ln(left) + costs[i];
         }
     }
-    int best = 0;
-    for (int g = 1; g < a->grid->points; g++) best = gains[g] > gains[best] ? g : best;
-    return gains[best] > margin ? best : -1;
+    int best = -1;
+    for (int g = 0; g < a->grid->points; g++) {
+        if (gains[g] > margin) margin = gains[g], best = g;
+    }
+    return best;
 }
 
 OWN_FRAME directions edoa_with_elevations(const response *a, const eigenpairs *m,

@@ -20,7 +20,12 @@ def evaluate(scene, *words, array=ULA4):
     ("scene", "outcome", "explained"),
     [
         (["--angles=10,25", "--coherent", *ROUGH, "--frames", 300], "learned method did", False),
-        (["--angles=-20,35", "--coherent", "--frames", 200], "classical method did", True),
+        (["--angles=-20,35", "--coherent", "--frames", 200], "Neither method's angles", True),
+        (
+            ["--angles=10,20", "--coherent", "--snr", 35, "--frames", 300],
+            "classical method did",
+            True,
+        ),
         (["--angles=20"], "Neither method's angles", True),
         (["--angles=20", "--frames", 3], "at least 10 frames", False),
         (["--sources", 0], "Too few frames have angles", False),

@@ -5,7 +5,7 @@ import pytest
 from support import ULA4, classical, refuse_here, scene, succeed_here, wire_frames
 
 OFFSETS = np.exp(1j * np.array([[0.3], [1.2], [2.1], [3.0]]))
-NOISE = scene(ULA4, [0], snapshots=6144, snr=-100)[0]
+NOISE = scene(ULA4, [0], snapshots=6144, snr=-100, seed=1)[0]
 
 
 def counts(name, *words):

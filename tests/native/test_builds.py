@@ -13,7 +13,7 @@ from support import ULA8, field_frames, tool, ziglang
 from edge_doa import Estimator
 from edge_doa.dsp.features.covariance import covariance
 from edge_doa.inference.model import Model
-from edge_doa.inference.narrowband.description import model_fields
+from edge_doa.inference.narrowband.description import Refinement, model_fields
 from edge_doa.native import library
 from edge_doa.native.build import FLAGS, cross_build
 from edge_doa.native.platforms import PLATFORMS
@@ -40,7 +40,7 @@ def describe(name):
     parts = [[len(graph.layers)]]
     for layer in tiled(graph):
         parts += [[layer.inputs, layer.outputs], *(array.ravel() for array in layer)]
-    fields = model_fields(model.manifest, graph.layers[-1].output_scale, refine=True)
+    fields = model_fields(model.manifest, graph.layers[-1].output_scale, Refinement.SELECTION)
     return np.concatenate([*parts, [1 / graph.input_scale, *fields.values(), ARRAYS[name][1]]])
 
 

@@ -200,8 +200,6 @@ def _conclude(
     occam = float(_sum(np.log(np.sqrt(blind.diagonal()) / factor.diagonal())))
     powers = (power(amplitudes).dot(posterior.weights > 0)).tolist()
     prior = power_log_prior(response.elements, posterior.error, powers)
-    if space != response.manifold.spaces[0]:
-        prior += TUNING.elevation_log_odds
     return Fit(
         directions=directions,
         deviations=np.sqrt(variances) * (TUNING.error_bar_factor * posterior.error_bar_factor),
