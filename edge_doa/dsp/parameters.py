@@ -157,7 +157,7 @@ class Tuning:
         off=1e-12,
     )
     vague_beamwidths: float = _fitted(
-        0.125,
+        0.1,
         unit="beamwidths",
         meaning="the standard error that costs a count of several directions one nat",
         limits=(0.05, 0.5),

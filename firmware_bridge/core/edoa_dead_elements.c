@@ -21,6 +21,7 @@ uint32_t edoa_silent(const matrix *r, int n) {
     return found;
 }
 
+/* Those that are silent, or share nothing with the others. Loud ones are scaled down first. */
 uint32_t edoa_suspects(const matrix *r, int n) {
     const real usual = median_power(r, n);
     if (n < 4 || !(usual > EDOA_LEAST_EIGENVALUE)) return 0;
@@ -36,6 +37,7 @@ uint32_t edoa_suspects(const matrix *r, int n) {
     return found;
 }
 
+/* A working element holds about 1 / N of each eigenvector. An echo seldom cancels that well. */
 real edoa_dead_log_odds(const matrix *r, const response *a, const eigenpairs *m, uint32_t dead,
                         int rank) {
     const int n = a->elements, all = a->estimator->array.elements;

@@ -1,6 +1,7 @@
 /* A covariance's eigenvalues and eigenvectors, and how likely each pair is to be a source's. */
 #include "edoa_internal.h"
 
+/* How far each eigenvalue is above white noise, in deviations. eigenpairs.py has the formulas. */
 static void significance(eigenpairs *m) {
     const int n = m->of.size;
     const real rounding = m->snapshots >= n ? EDOA_ROUNDING : 0;
@@ -22,6 +23,7 @@ static void significance(eigenpairs *m) {
     }
 }
 
+/* Those of a source against distortion. They rise by one nat for each decibel. */
 static real level_log_odds(real level, bool white) {
     const real level_db = 10 / ln(10) * ln(level);
     real above_db = level_db - EDOA_DISTORTION_DB;

@@ -108,6 +108,7 @@ VECTORISED real edoa_marginalise(const response *a, const eigenpairs *m, const v
     return deviation * root(f->weights[0] / 2);
 }
 
+/* A direction with hardly a part in any eigenvector is more likely an error of the array. */
 real edoa_power_log_prior(const response *a, const fit *f, const real *powers) {
     real weakest = powers[0], strongest = powers[0];
     for (int k = 1; k < f->of.count; k++) {
@@ -120,6 +121,7 @@ real edoa_power_log_prior(const response *a, const fit *f, const real *powers) {
     return faint + (ratio < ripple ? a->elements * ln(ratio / ripple) : 0);
 }
 
+/* Further directions count for less where they can hardly be placed, or anything would fit. */
 real edoa_count_log_prior(const response *a, const fit *f) {
     const int count = f->of.count;
     real way = 0;
@@ -127,6 +129,7 @@ real edoa_count_log_prior(const response *a, const fit *f) {
     for (int k = 0; k < count; k++) {
         way = most(way, f->deviations.at[0][k] * (a->axes > 1 ? absolute(f->of.at[TILT][k]) : 1));
     }
+    way /= most(f->misfit / EDOA_TYPICAL_ERROR, 1); /* a rough array leaves all vague */
     const real rough = square(square(f->error / EDOA_HOPELESS_ERROR));
     return -way / (EDOA_VAGUE_BEAMWIDTHS * a->estimator->beamwidth) - (count - 1) * rough;
 }

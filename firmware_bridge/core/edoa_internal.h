@@ -1,6 +1,6 @@
-/* What the core's files share. Each file follows the module of its name in edge_doa/dsp, which is
- * the reference, and docs/likelihood.md gives the equations. A set of vectors is an array of rows,
- * and a set of elements is a bit for each. */
+/* What the core's files share. Most follow the module of their name in edge_doa/dsp/likelihood,
+ * which is the reference, and docs/likelihood.md gives the equations. A set of vectors is an array
+ * of rows, and a set of elements is a bit for each. */
 #ifndef EDOA_INTERNAL_H
 #define EDOA_INTERNAL_H
 
@@ -157,18 +157,20 @@ directions edoa_with_elevations(const response *a, const eigenpairs *m, const di
 
 /* ---- error bars */
 
+/* Returns the log odds of the likeliest alias. */
 real edoa_add_aliases(const response *a, const eigenpairs *m, fit *f);
 /* Returns the log odds of the sky, after one step into it. */
 real edoa_add_elevations(const response *sky, const eigenpairs *m, fit *f);
 void edoa_keep_angles(const response *a, const eigenpairs *m, const directions *angles, fit *f);
 
-/* ---- selection. These return the share of the power that the answer explains. */
+/* ---- selection */
 
 typedef struct {
     directions of;
     bool learned;
 } proposal;
 
+/* Returns the share of the power that the answer explains. */
 real edoa_select(const edoa_estimator *estimator, const matrix *r, const eigenpairs *m,
                  const proposal *proposed, int sources, fit *result);
 

@@ -20,7 +20,7 @@
 #define EDOA_ECHO_LOG_ODDS ((edoa_real)-1.0) /* nats */
 #define EDOA_FAINT_ECHO ((edoa_real)0.1) /* of the strongest direction's power */
 #define EDOA_RIPPLE_RATIO ((edoa_real)2.0) /* the error² */
-#define EDOA_VAGUE_BEAMWIDTHS ((edoa_real)0.125) /* beamwidths */
+#define EDOA_VAGUE_BEAMWIDTHS ((edoa_real)0.1) /* beamwidths */
 #define EDOA_HOPELESS_ERROR ((edoa_real)0.4) /* relative error */
 #define EDOA_NETWORK_LOG_ODDS ((edoa_real)8.0) /* nats */
 #define EDOA_NETWORK_PHASE_STD ((edoa_real)0.08) /* radians */

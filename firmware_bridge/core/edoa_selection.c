@@ -1,4 +1,5 @@
-/* Model-order selection: which directions a frame holds, given a proposal. */
+/* Model-order selection: which directions a frame holds, given a proposal. Every hypothesis gets
+ * its log posterior odds against no source, and the highest wins. Read from the end. */
 #include "edoa_internal.h"
 
 typedef struct {
@@ -152,6 +153,7 @@ real edoa_select(const edoa_estimator *estimator, const matrix *r, const eigenpa
             possible.of.count = 0;
         select_among(estimator, dead, &part, &possible, sources, &other);
         other.score += edoa_dead_log_odds(r, &live, &part, dead, other.rank);
+        /* Only silence shows a dead element in noise. */
         if (other.of.count ? other.score > best->score : !(dead & ~edoa_silent(r, n))) {
             *best = other;
             return edoa_explained_share(&live, &part, &best->of);

@@ -148,4 +148,5 @@ def count_log_prior(response: Response, fit: Fit) -> float:
         tangents = response.space.tangents(fit.directions)[:, : fit.count]
         ways = ways * np.linalg.norm(tangents, axis=0)
     vague = max(ways.tolist()) / (TUNING.vague_beamwidths * response.manifold.beamwidth)
+    vague /= max(fit.misfit / TUNING.typical_error, 1)  # a rough array leaves all directions vague
     return -vague - (fit.count - 1) * (fit.error / TUNING.hopeless_error) ** 4
