@@ -99,7 +99,7 @@ def _one_frame(settings: Settings, blocks: Iterator[Block], kind: str, number: i
         rival = _classical(settings).estimate(frame, own.sources)
         estimates = {plots.LEARNED: own, CLASSICAL: rival}
     if not frame.real and Manifold(settings.geometry.positions).ordered()[0].spacing_wl:
-        # Refined, its spectrum and its beam would be those of the judge's answer.
+        # Refined, its spectrum and its beam would be those of the selected answer.
         raw = _classical(settings, smoothing=0, refine=False)
         estimates[plots.RAW] = raw.estimate(frame, own.sources)
     return plots.frame_figure(
