@@ -30,6 +30,24 @@ def test_usrp_captures(recordings, backend):
     assert classical["right_count"] >= 0.9
 
 
+@pytest.mark.parametrize(
+    "way",
+    [
+        *(("--backend", name) for name in ("tflite", "onnx", "numpy")),
+        *(("--backend", name, "--precision", "float") for name in ("tflite", "onnx", "numpy")),
+        ("--method", "root-music"),
+    ],
+)
+def test_run_gives_the_same_bearings_through_every_back_end(recordings, way):
+    np.save("x.npy", np.load(recordings / "usrp-ula4/captures.npz")["x"][::4])
+    words = "x.npy", "--axes", "frames,elements,snapshots", *USRP
+    lines = zip(records(*words), records(*words, *way), strict=True)
+    same = [
+        own["angles_deg"] == pytest.approx(other["angles_deg"], abs=0.5) for own, other in lines
+    ]
+    assert np.mean(same) >= 0.98
+
+
 MISSED = pytest.mark.xfail(reason="ula4 reaches 0.81", strict=True)
 
 
