@@ -59,5 +59,7 @@ class SwapWatch:
             wave[[first, second]] = wave[[second, first]]
             return float(np.abs(wave.conj() @ steering).max() ** 2 / len(wave))
 
-        pair = max(itertools.combinations(range(len(values)), 2), key=lambda pair: fit(*pair))
+        # On a line, a swap and its mirror image fit alike. The one of closer channels is likelier.
+        pairs = sorted(itertools.combinations(range(len(values)), 2), key=lambda p: p[1] - p[0])
+        pair = max(pairs, key=lambda pair: round(fit(*pair), 6))
         return pair if fit(*pair) > _FITS and fit(0, 0) < _MISFITS else None
