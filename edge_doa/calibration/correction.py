@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -12,14 +13,18 @@ import numpy as np
 from ..arrays import Array
 from ..arrays.likeness import warn_if_other
 from ..dsp.features.covariance import covariance
+from ..dsp.geometry.antennas import IDEAL, Antennas
+from ..dsp.geometry.pattern import fit_pattern
+from ..dsp.geometry.space import Space
 from ..errors import InputError, notice
-from ..storage.files import check_version, read_json, write_json
+from ..storage.files import check_version, read_json, write_file
 from ..storage.schema import from_table
-from .coupling import decoupling
+from .decoupling import decoupling
 from .lags import MOST_LAG, aligned
+from .patterns import PatternTable
 
-VERSION = 2
-# A file that has none of these is written as version 1, which every release reads.
+VERSION = 3
+# A file is written in the oldest version that holds it, so that older releases read it too.
 _SINCE_VERSION_2 = (
     "delay_samples",
     "sample_rate_hz",
@@ -32,6 +37,7 @@ _SINCE_VERSION_2 = (
     "elevation_deg",
     "directions",
 )
+_SINCE_VERSION_3 = ("antenna", "pattern", "bias_deg", "measured_deg", "unexplained")
 Rows = tuple[tuple[float, ...], ...]
 _CARRIER_TOLERANCE = 0.01
 
@@ -64,6 +70,11 @@ class Calibration:
     unit: str | None = None
     elevation_deg: float | None = None
     directions: int | None = None
+    antenna: str | None = None  # what the fit started from; the coupling and the pattern hold it
+    bias_deg: float | None = None  # what is added to each error bar, as at a line's broadside
+    measured_deg: tuple[float, ...] | None = None  # the known directions ...
+    unexplained: tuple[float, ...] | None = None  # ... and the share of each response that is left
+    pattern: PatternTable | None = None
     version: int = VERSION
 
     def __post_init__(self) -> None:
@@ -87,13 +98,37 @@ class Calibration:
             raise InputError(
                 f"the coupling is no invertible {size} × {size} matrix; calibrate again"
             )
+        if self.pattern:
+            self.pattern.gains(size)
+        if len(self.measured_deg or ()) != len(self.unexplained or ()):
+            raise InputError("measured_deg and unexplained differ in length; calibrate again")
+
+    @property
+    def knows_antennas(self) -> bool:
+        return bool(self.coupling_real or self.pattern)
+
+    @cached_property
+    def of_channels(self) -> Calibration:
+        """What is taken out of the samples. An estimator allows for ``antennas`` by itself."""
+        return replace(self, coupling_real=None, coupling_imag=None, pattern=None)
+
+    def antennas(self, space: Space) -> Antennas:
+        pattern, table = None, self.pattern
+        if table:
+            angles_deg, elevations_deg = np.array(table.angles_deg), np.array(table.elevations_deg)
+            gains = table.gains(len(self.gain_db))
+            if space.axes == 1:
+                elevations_deg, gains = elevations_deg[:1], gains[:1]
+            pattern = fit_pattern(space, angles_deg, elevations_deg, gains)
+        coupling = self._coupling if self.coupling_real else None
+        return Antennas(coupling, pattern, float(np.radians(self.bias_deg or 0)))
 
     @cached_property
     def _coupling(self) -> np.ndarray:
         return np.array(self.coupling_real) + 1j * np.array(self.coupling_imag)
 
     @cached_property
-    def _factors(self) -> np.ndarray:
+    def factors(self) -> np.ndarray:
         """The inverse of each channel's error, as a column ``(elements, 1)``."""
         phases = np.radians(self.phase_deg or 0.0) + np.pi * np.isin(
             np.arange(len(self.gain_db)), self.inverted or ()
@@ -135,12 +170,17 @@ class Calibration:
         Delays cost a few snapshots at the ends.
         """
         self.check_kind(sound=False)
-        x = (x.conj() if self.conjugate else x) * self._factors
+        x = (x.conj() if self.conjugate else x) * self.factors
         if self.delay_samples:
             x = aligned(x, np.array(self.delay_samples))
-        if self.coupling_real:
-            x = decoupling(covariance(x), np.linalg.inv(self._coupling)) @ x
-        return x
+        return self.decoupled(x, False) if self.coupling_real else x
+
+    def decoupled(self, data: np.ndarray, is_covariance: bool) -> np.ndarray:
+        """Samples or covariances whose channels are corrected, without the coupling."""
+        turn = decoupling(
+            data if is_covariance else covariance(data), np.linalg.inv(self._coupling)
+        )
+        return turn @ data @ turn.conj().swapaxes(-1, -2) if is_covariance else turn @ data
 
     def correct_covariance(self, r: np.ndarray) -> np.ndarray:
         """For R ``(..., elements, elements)``: the covariance of the corrected samples."""
@@ -149,16 +189,13 @@ class Calibration:
             raise InputError(
                 "the calibration has delays, which a covariance cannot undo; send samples"
             )
-        r = (r.conj() if self.conjugate else r) * self._factors * self._factors.conj().T
-        if self.coupling_real:
-            turn = decoupling(r, np.linalg.inv(self._coupling))
-            r = turn @ r @ turn.conj().swapaxes(-1, -2)
-        return r
+        r = (r.conj() if self.conjugate else r) * self.factors * self.factors.conj().T
+        return self.decoupled(r, True) if self.coupling_real else r
 
     def correct_sound(self, x: np.ndarray, rate_hz: float | None) -> np.ndarray:
         """Real ``(..., elements, samples)``. Each bin turns by exp(j 2π f τ) for a delay τ."""
         self.check_kind(sound=True)
-        x = x * self._factors.real
+        x = x * self.factors.real
         if not (self.delay_us and rate_hz):
             return x
         hertz = np.fft.rfftfreq(x.shape[-1], 1 / rate_hz)
@@ -169,9 +206,15 @@ class Calibration:
         document = {
             key: value
             for key, value in asdict(self).items()
-            if value is not None or key not in _SINCE_VERSION_2
+            if value is not None or key not in (*_SINCE_VERSION_2, *_SINCE_VERSION_3)
         }
-        write_json(path, document | {"version": 2 if document.keys() & _SINCE_VERSION_2 else 1})
+        keys = document.keys()
+        document["version"] = 3 if keys & _SINCE_VERSION_3 else 2 if keys & _SINCE_VERSION_2 else 1
+        pattern = document.pop("pattern", None)
+        text = json.dumps(document, indent=2, allow_nan=False)
+        if pattern:  # on one line, or it would bury the rest
+            text = f'{text[:-2]},\n  "pattern": {json.dumps(pattern, allow_nan=False)}\n}}'
+        write_file(path, text + "\n")
 
 
 def load_calibration(given: str | os.PathLike[str] | Calibration, array: Array) -> Calibration:
@@ -179,7 +222,7 @@ def load_calibration(given: str | os.PathLike[str] | Calibration, array: Array) 
     if isinstance(given, Calibration):
         found, name = given, "the calibration"
     else:
-        found, name = _read(Path(given)), os.fspath(given)
+        found, name = read_calibration(Path(given)), os.fspath(given)
     if len(found.gain_db) != array.elements:
         raise InputError(
             f"{name} calibrates {len(found.gain_db)} channels, but {array.name} "
@@ -197,7 +240,15 @@ def load_calibration(given: str | os.PathLike[str] | Calibration, array: Array) 
     return found
 
 
-def _read(path: Path) -> Calibration:
+def antennas_of(space: Space, calibration: Calibration | None, named: Antennas = IDEAL) -> Antennas:
+    """A calibration that knows the antennas takes the place of those that ``--antenna`` names."""
+    if calibration is None:
+        return named
+    own = calibration.antennas(space)
+    return own if calibration.knows_antennas else replace(named, bias=max(named.bias, own.bias))
+
+
+def read_calibration(path: Path) -> Calibration:
     document = read_json(path)
     check_version(document.get("version", 1), VERSION, path)
     if "gain_db" not in document:

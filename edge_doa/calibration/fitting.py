@@ -5,15 +5,23 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from ..dsp.geometry.manifold import Manifold
+from ..dsp.geometry.antennas import Antennas
+from ..dsp.geometry.pattern import fit_pattern
+from ..dsp.geometry.response import Response
+from ..dsp.geometry.space import Space
+from ..dsp.linear import power
 from ..errors import InputError
 from .correction import Calibration
-from .coupling import fit_coupling
+from .known_directions import Heard, fit_device
+from .patterns import PatternTable, learn_pattern, table_grid
 
 LEAST_FIT, GOOD_FIT = 0.25, 0.8
 _LONGEST_DELAY_US = 500.0
+_FAINT_ELEMENT = 0.03  # of the mean power: 15 dB down, as behind a patch
 _ROOM_SHARE = 0.65  # of 1 - fit: the agreement that delays can gain from one direction's echoes
 
 
@@ -29,40 +37,68 @@ def wave_share(r: np.ndarray) -> np.ndarray:
     return (share - 1) / (r.shape[-1] - 1)
 
 
-def fit_phases(
-    r: np.ndarray, *, steering: np.ndarray, manifold: Manifold
-) -> tuple[Calibration, float]:
-    """The errors g for which each leading eigenvector u is a multiple of g a, or of g C a.
+def fit_radio(heard: Heard, described: Antennas, fit: float) -> Calibration:
+    """All that ``heard`` shows of the array, beside what is ``described``.
 
-    ``r`` is ``(directions, elements, elements)``, and the true ``steering`` a ``(directions,
-    elements)``. The second result is the share of the eigenvectors that stays unexplained.
+    ``fit`` is the share of one wave in the frames.
     """
-    check_alive(r)
-    fit = _checked_fit(wave_share(r).mean())
-    responses = leading(r)
-    ratios = responses / steering
-    sizes = np.sqrt((np.abs(ratios) ** 2).mean(axis=0))  # so that a weak channel counts as much
-    errors = sizes * leading((ratios / sizes).T @ (ratios / sizes).conj())
-    errors, coupling, expected = errors / errors[0], None, steering
-    if found := fit_coupling(responses.T, steering.T, errors=errors, manifold=manifold):
-        errors, coupling = found
-        expected = steering @ coupling.T
-    measured = responses / errors
-    along = np.abs((expected.conj() * measured).sum(axis=1))
-    along /= np.linalg.norm(expected, axis=1) * np.linalg.norm(measured, axis=1)
-    unexplained = float(1 - np.mean(along**2))
-    calibration = Calibration(
-        fit=round(fit * (1 - unexplained), 4),
-        gain_db=_rounded(20 * np.log10(np.abs(errors))),
-        phase_deg=_rounded(np.degrees(np.angle(errors))),
-        coupling_real=None
-        if coupling is None
-        else tuple(_rounded(row, 5) for row in coupling.real),
-        coupling_imag=None
-        if coupling is None
-        else tuple(_rounded(row, 5) for row in coupling.imag),
+    space, device = heard.base.space, fit_device(heard).device
+    angles_deg = space.degrees(heard.directions[0])
+    elevations_deg = space.elevations_deg(heard.directions[-1]) * (space.axes > 1)
+    antennas = described.behind(device.coupling) if device.coupled else described
+    antennas = replace(antennas, bias=antennas.bias * (not device.coupled))  # the fit has told κ
+    matrix = np.eye(len(device.gains)) if antennas.coupling is None else antennas.coupling
+    expected = Response(heard.base.manifold, pattern=described.pattern)(heard.directions).T
+    bare = np.linalg.solve(matrix, (heard.responses / device.gains).T).T
+    # An element that faces away hears too little for a ratio; it keeps its described gain.
+    along = (bare * expected.conj()).sum(axis=1, keepdims=True) / power(expected).sum(axis=1)[
+        :, None
+    ]
+    floor = power(expected).mean() * _FAINT_ELEMENT * (described.pattern is not None)
+    ratios = (bare / along * expected.conj() + floor) / (power(expected) + floor)
+    calibration = of_device(
+        device.gains, antennas, space, learn_pattern(space, angles_deg, elevations_deg, ratios)
     )
-    return calibration, unexplained
+    response = calibration.antennas(space).response(heard.base.manifold)
+    left = heard.unexplained(1 / calibration.factors[:, 0], response(heard.directions).T).clip(0)
+    several = len(left) > 1
+    return replace(
+        calibration,
+        fit=round(checked_fit(fit) * (1 - float(left.mean())), 4),
+        measured_deg=_rounded(angles_deg, 2) if several else None,
+        unexplained=_rounded(left, 6) if several else None,
+    )
+
+
+def of_device(
+    gains: np.ndarray,
+    antennas: Antennas,
+    space: Space,
+    learnt: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None,
+) -> Calibration:
+    """The file for channels with these ``gains``. ``learnt`` is a further pattern, as a table."""
+    coupling, table = antennas.coupling, learnt
+    if coupling is not None:  # what an element keeps of its own signal counts as its gain
+        gains, coupling = gains * coupling.diagonal(), coupling / coupling.diagonal()[:, None]
+    if described := antennas.pattern:
+        rows, columns, _ = described.coefficients.shape
+        points = max(columns * (2 - space.closed) * 2, len(learnt[0]) if learnt else 0)
+        grid = table_grid(space, min(points, 720), rows > 1 or bool(learnt and len(learnt[1]) > 1))
+        directions = space.directions(*np.meshgrid(*grid))
+        values = described(directions) * (fit_pattern(space, *learnt)(directions) if learnt else 1)
+        table = *grid, values.swapaxes(1, 2)
+    real, imaginary = (
+        None if coupling is None else tuple(_rounded(row, 5) for row in part(coupling))
+        for part in (np.real, np.imag)
+    )
+    return Calibration(
+        gain_db=_rounded(20 * np.log10(np.abs(gains / gains[0]))),
+        phase_deg=_rounded(np.degrees(np.angle(gains / gains[0]))),
+        coupling_real=real,
+        coupling_imag=imaginary,
+        pattern=PatternTable.of(*table) if table else None,
+        bias_deg=round(float(np.degrees(antennas.bias)), 4) or None,
+    )
 
 
 def phase_scatter_deg(responses: np.ndarray, *, about: np.ndarray) -> float:
@@ -93,7 +129,7 @@ def fit_delays(r: np.ndarray, *, steering: np.ndarray, frequencies_hz: np.ndarra
     inverted = -agreement.min(axis=0) > 1.3 * agreement.max(axis=0)
     agreement[:, inverted] *= -1
     best = agreement.max(axis=0)
-    fit = _checked_fit(best[1:].mean())
+    fit = checked_fit(best[1:].mean())
     gained = 1 - (agreement[delays_us == 0] / best).min()
     only_echoes = fit < GOOD_FIT and gained < _ROOM_SHARE * (1 - fit) / min(len(r), 3)
     return Calibration(
@@ -123,7 +159,7 @@ def check_connected(r: np.ndarray) -> None:
             )
 
 
-def _checked_fit(fit: float) -> float:
+def checked_fit(fit: float) -> float:
     if fit < LEAST_FIT:
         raise InputError(
             f"no single source stands out (fit {fit:.2f}); "

@@ -7,11 +7,17 @@ how its phase changes from direction to direction. That change tells which eleme
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..dsp.geometry.coupling import coupling_matrix, mutual_impedances
+from .known_directions import MOST_ELEMENTS, STRENGTH_STARTS, Heard, fit_device
+from .parameters import FITTING
+
 _PHASE_FLOOR = 1.5e-3  # a misfit of about 2°, which real arrays have anyway
+_MOST_DIRECTIONS, _FITTED_WIRINGS = 12, 8
+_FAR_WORSE = 5.0  # times the best misfit; a roof's scatter has the right wiring within three
 
 
 @dataclass(frozen=True)
@@ -21,6 +27,10 @@ class Wiring:
     order: tuple[int, ...]
     conjugate: bool = False
     misfit: float = 0.0
+
+    def mended(self, responses: np.ndarray) -> np.ndarray:
+        """``(..., channels)`` to ``(..., elements)``."""
+        return (responses.conj() if self.conjugate else responses)[..., list(self.order)]
 
     @property
     def faults(self) -> float:
@@ -33,15 +43,63 @@ class Wiring:
         return moved + 1.75 * self.conjugate
 
 
-def find_wiring(
-    measured: np.ndarray, steering: np.ndarray, *, may_conjugate: bool
-) -> tuple[Wiring, list[Wiring]]:
-    """The simplest wiring that fits, and the others that fit as well.
+def find_wiring(measured: np.ndarray, steering: np.ndarray) -> tuple[Wiring, list[Wiring]]:
+    """The simplest wiring of microphones that fits, and the others that fit as well.
 
     Both arrays are ``(bins, channels or elements, directions)``. The size of each measured value is
     its weight.
     """
+    found = _candidates(measured, steering, may_conjugate=False)
     bins, size, directions = measured.shape
+    freedom = bins * (size - 1) * (directions - 1)
+    bound = found[0].misfit * (1 + 3 / freedom**0.5 + 12 / freedom**1.5) + _PHASE_FLOOR
+    fitting = sorted(
+        (wiring for wiring in found if wiring.misfit <= bound),
+        key=lambda wiring: (wiring.faults, wiring.misfit),
+    )
+    return fitting[0], fitting[1:]
+
+
+def find_radio_wiring(heard: Heard) -> tuple[Wiring, list[Wiring]]:
+    """The same for antennas, whose coupling may bend the phases more than a swap does.
+
+    The phases pick a few wirings under each of several couplings, and the evidence of a whole fit
+    decides between them.
+    """
+    count, size = heard.responses.shape
+    some = np.linspace(0, count - 1, min(count, _MOST_DIRECTIONS)).round().astype(int)
+    some = np.argsort(heard.directions[0])[some]
+    heard = Heard(heard.base, heard.directions[:, some], heard.responses[some], heard.noise[some])
+    measured = np.exp(1j * np.angle(heard.responses.T))[None]
+    couplings = [np.eye(size)]
+    if heard.base.ideal and size <= MOST_ELEMENTS:
+        impedances = mutual_impedances(heard.base.manifold.points_wl)
+        couplings += [coupling_matrix(impedances, strength) for strength in STRENGTH_STARTS]
+    tried: dict[tuple[tuple[int, ...], bool], float] = {}
+    for coupling in couplings:
+        steering = np.exp(1j * np.angle(coupling @ heard.expected[0].T))[None]
+        for one in _candidates(measured, steering, may_conjugate=True):
+            key = one.order, one.conjugate
+            tried[key] = min(one.misfit + _PHASE_FLOOR * one.faults / 4, tried.get(key, np.inf))
+    bound = _FAR_WORSE * (min(tried.values()) + _PHASE_FLOOR)
+    keys = sorted((key for key in tried if tried[key] < bound), key=lambda key: tried[key])
+    wirings = {Wiring(tuple(range(size))), *(Wiring(*key) for key in keys[:_FITTED_WIRINGS])}
+    if len(wirings) == 1:
+        return wirings.pop(), []
+    log_odds = {}
+    for wiring in sorted(wirings, key=lambda wiring: (wiring.faults, wiring.order)):
+        evidence = fit_device(replace(heard, responses=wiring.mended(heard.responses))).log_evidence
+        log_odds[wiring] = evidence + FITTING.fault_log_odds * wiring.faults
+    best, *others = sorted(log_odds, key=lambda wiring: -log_odds[wiring])
+    least = log_odds[best] - FITTING.fault_log_odds * best.faults + 2 * FITTING.fault_log_odds
+    return best, [
+        one for one in others if log_odds[one] - FITTING.fault_log_odds * one.faults > least
+    ]
+
+
+def _candidates(measured: np.ndarray, steering: np.ndarray, may_conjugate: bool) -> list[Wiring]:
+    """The wirings that are worth a look, the best fit first."""
+    size = measured.shape[1]
     turned = {False: measured, True: measured.conj()} if may_conjugate else {False: measured}
     found: dict[tuple[tuple[int, ...], bool], Wiring] = {}
 
@@ -65,14 +123,7 @@ def find_wiring(
             order = np.array(base.order)
             order[[first, second]] = order[[second, first]]
             consider(order, base.conjugate)
-    least = min(wiring.misfit for wiring in found.values())
-    freedom = bins * (size - 1) * (directions - 1)
-    bound = least * (1 + 3 / freedom**0.5 + 12 / freedom**1.5) + _PHASE_FLOOR
-    fitting = sorted(
-        (wiring for wiring in found.values() if wiring.misfit <= bound),
-        key=lambda wiring: (wiring.faults, wiring.misfit),
-    )
-    return fitting[0], fitting[1:]
+    return sorted(found.values(), key=lambda wiring: wiring.misfit)
 
 
 def same_angles(first: Wiring, second: Wiring, points: np.ndarray) -> bool:

@@ -33,7 +33,7 @@ _FIELDS = (
 _FOLLOWED = {
     *("array", "frequency", "sample_rate", "snapshots", "frames", "seed", "coherent", "dc_offset"),
     *("gain_error_db", "phase_error_deg", "output", "force", "serial", "fps", "payload"),
-    *("emitter", "signals", "noise_slope"),
+    *("emitter", "signals", "noise_slope", "antenna"),
 }
 
 
@@ -100,6 +100,7 @@ def band_of(array: Array, given: dict[str, Any], rng: np.random.Generator) -> It
         slope_db=given["noise_slope"],
         dc_offset_db=given["dc_offset"],
         gains=10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg)),
+        antenna=given["antenna"],
     )
     emitters = [*given["emitter"], *band.random_emitters(given["signals"] or 0, receiver, rng)]
     if given["coherent"]:

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import click
 
 from ..frames.bearings import may_hold_bearings
 from ..frames.settings import FrameSettings
 
 
-def optional_array(command: click.Command) -> click.Command:
-    for option in command.params:
-        if isinstance(option, click.Option) and option.name == "array":
-            option.required = False
-            option.help = f"{option.help} Needed unless the device sends bearings."
-    return command
+def optional_array(
+    when: str = "Needed unless the device sends bearings.",
+) -> Callable[[click.Command], click.Command]:
+    def decorate(command: click.Command) -> click.Command:
+        for option in command.params:
+            if isinstance(option, click.Option) and option.name == "array":
+                option.required = False
+                option.help = f"{option.help} {when}"
+        return command
+
+    return decorate
 
 
 def expects_bearings(settings: FrameSettings) -> bool:

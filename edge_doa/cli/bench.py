@@ -13,7 +13,7 @@ import numpy as np
 
 from ..dsp.metrics import padded
 from ..errors import EdgeDoaError, InputError, MissingExtraError, notice
-from ..frames.conditioning import condition
+from ..frames.conditioning import as_ideal
 from ..frames.labelled import labelled_frames
 from ..frames.settings import FrameSettings
 from ..inference.baseline import is_classical
@@ -177,7 +177,7 @@ def _cases(given: dict[str, Any]) -> Iterator[tuple[Model | None, Workload]]:
 
 def _recorded(settings: FrameSettings, path: str, most: int) -> Workload:
     pairs = list(itertools.islice(labelled_frames(settings, [path]), most))
-    frames = [condition(frame, settings) for frame, _ in pairs]
+    frames = [as_ideal(frame, settings) for frame, _ in pairs]
     usable = all(
         np.isfinite(f.data).all() and f.data.any() and f.data.shape == frames[0].data.shape
         for f in frames

@@ -16,12 +16,15 @@ from ..dsp.metrics import wrap_deg
 from ..errors import InputError, notice
 from ..frames.calibrator import Calibrator
 from ..frames.labelled import check_directions, labelled_frames
+from ..loop.blind_calibrator import BlindCalibrator
+from ..loop.drive import Drive
+from ..loop.pose import PoseSource
 from ..loop.runner import arrivals
 from ..loop.settings import Settings
 from ..text.tables import render
 from . import options, say, writing
 
-_LIVE_FRAMES = 20
+_LIVE_FRAMES, _TOLD_DIRECTIONS = 20, 30
 _USUAL_SPREAD_DB = 5.0
 
 
@@ -37,43 +40,111 @@ _USUAL_SPREAD_DB = 5.0
 )
 @click.option("--angles", type=options.ANGLES, help="One for each file of --data, if unlabelled.")
 @click.option("--elevations", type=options.ELEVATIONS, help="One for each of --angles.")
+@click.option("--blind", is_flag=True, help="No angles are known: learn from whatever is heard.")
+@options.scan
+@click.option(
+    "--transmitter",
+    type=options.PLACE,
+    help="Where the one source is. With --gps, drive circles in its sight.",
+)
+@options.gps
 @click.option("-o", "--output", type=options.PATH, required=True, help="The JSON file to write.")
 @writing.force
 @options.reading
+@options.antenna
 @click.option(
     "--frames",
     type=options.COUNT,
     help=f"To use of each source. [default: a whole file, or {_LIVE_FRAMES} live]",
 )
 def command(output: Path, data: tuple[str, ...], **given: Any) -> None:
-    """Find each channel's gain, phase and delay from a source at a known angle.
+    """Find each channel's gain, phase and delay, and how the antennas couple.
 
-    With --data from two or more directions, it also finds the order of the channels and a
-    conjugate receiver, and from four or more the coupling between radio elements.
+    One known direction is enough to start. With --data from two or more, it also finds the order
+    of the channels and a conjugate receiver, and from many it makes a table of the responses.
 
     \b
     Examples:
       edge-doa calibrate ref_ch?.cf32 --array ula:4:0.15m --frequency 916e6 \\
           --angle 0 -o cal.json
       edge-doa calibrate --data at-*.sigmf-meta --array kraken:20cm -o cal.json
+      edge-doa calibrate kraken:localhost --array kraken:20cm --scan --blind \\
+          -o cal.json
+      edge-doa calibrate kraken:localhost --array kraken:20cm --gps \\
+          --transmitter 52.52,13.40 -o cal.json
     """
-    if data and (given["angle"] is not None or given["elevation"] is not None):
-        raise click.UsageError("--data has its own labels, or takes --angles; leave --angle out")
-    if not data and (not given["source"] or given["angle"] is None or given["angles"]):
-        raise click.UsageError("give a SOURCE and its --angle, or labelled recordings as --data")
+    _check_usage(data, given)
     settings = Settings.take(given)
     writing.destination().check(output)
-    calibrator = Calibrator(settings, band_hz=settings.band, speed_m_s=settings.sound_speed)
-    if data:  # the shell puts all but the first of --data *.npz among the sources
-        _gather_labelled(calibrator, settings, (*data, *settings.source), given)
+    paths = (*data, *settings.source)  # the shell puts all but the first of --data *.npz there
+    calibrator: Calibrator | BlindCalibrator
+    if given["blind"]:
+        calibrator = BlindCalibrator(settings)
+        for source in [(path,) for path in paths] if data else [settings.source]:
+            _gather_blind(calibrator, replace(settings, source=source), given["frames"])
     else:
-        _gather_one(calibrator, settings, given)
+        calibrator = Calibrator(settings, band_hz=settings.band, speed_m_s=settings.sound_speed)
+        if data:
+            _gather_labelled(calibrator, settings, paths, given)
+        elif given["transmitter"]:
+            _gather_drive(calibrator, settings, given)
+        else:
+            _gather_one(calibrator, settings, given)
     found = calibrator.result()
     destination = writing.destination(kind=f"{settings.array} {found.frequency_hz}")
     with destination.file(output) as partial:
         found.save(partial)
     _show(found, calibrator.notes)
     say(f"wrote {output}")
+
+
+def _check_usage(data: tuple[str, ...], given: dict[str, Any]) -> None:
+    one = given["angle"] is not None or given["elevation"] is not None
+    labels, drive = given["angles"] or given["elevations"], given["transmitter"] or given["gps"]
+    if given["blind"] and (one or labels or drive):
+        raise click.UsageError("--blind takes no known direction; give one or the other")
+    if given["scan"] and not given["blind"]:
+        raise click.UsageError("a known direction is that of one signal; give --offset, not --scan")
+    if len(given["offset"]) > 1 and not given["blind"]:
+        raise click.UsageError("a known direction is that of one signal; give one --offset")
+    if drive and (one or labels or data or not (given["transmitter"] and given["gps"])):
+        raise click.UsageError("a drive takes a SOURCE, --gps and --transmitter, and no angle")
+    if data and one:
+        raise click.UsageError("--data has its own labels, or takes --angles; leave --angle out")
+    known = given["blind"] or drive or (given["angle"] is not None and not labels)
+    if not (data or (given["source"] and known)):
+        raise click.UsageError(
+            "give a SOURCE and its --angle, labelled recordings as --data, or a SOURCE and --blind"
+        )
+
+
+def _gather_blind(calibrator: BlindCalibrator, settings: Settings, most: int | None) -> None:
+    if settings.live:
+        say("listening for sources from different directions; Ctrl-C takes what there is")
+    with closing(arrivals(settings, most)) as timed:
+        for frame, _ in filter(None, timed):
+            calibrator.add(frame)
+            if settings.live and not most and calibrator.has_enough:
+                break
+
+
+def _gather_drive(calibrator: Calibrator, settings: Settings, given: dict[str, Any]) -> None:
+    drive = Drive(given["transmitter"], settings.geometry.space)
+    say("drive slow circles in sight of the transmitter; Ctrl-C takes what there is")
+    with (
+        closing(PoseSource(settings)) as poses,
+        closing(arrivals(settings, given["frames"])) as timed,
+    ):
+        for frame, _ in filter(None, timed):
+            before, angle_deg = len(drive.heard), drive.angle_deg(poses.at(frame))
+            if angle_deg is not None:
+                calibrator.add(frame, angle_deg)
+            if len(drive.heard) > before and len(drive.heard) % _TOLD_DIRECTIONS == 0:
+                say(f"{len(drive.heard)} directions so far")
+            if drive.complete:
+                break
+    if not drive.heard:
+        raise InputError(f"no frame has a direction, as {drive.cause}; check that, and drive again")
 
 
 def _gather_one(calibrator: Calibrator, settings: Settings, given: dict[str, Any]) -> None:
@@ -133,7 +204,9 @@ def _show(found: Calibration, notes: list[str]) -> None:
     click.echo(render(list(shown), zip(*shown.values(), strict=True)))
     for note in notes:
         click.echo(f"{note}; the calibration mends that")
-    scatter = f"; phases vary by {found.scatter_deg:.1f}° between frames" if found.phase_deg else ""
+    scatter = (
+        f"; phases vary by {found.scatter_deg:.1f}° between frames" if found.scatter_deg else ""
+    )
     click.echo(f"fit {found.fit:.3f}{scatter}")
     _warn_of_echoes(found)
 
@@ -144,7 +217,11 @@ def _warn_of_echoes(found: Calibration) -> None:
         click.echo("no delay stands out from the room's echoes, so none is saved")
     elif found.fit < GOOD_FIT:
         notice("the fit is low; use a stronger reference, alone and away from echoes")
-    elif found.phase_deg and not found.directions and spread_db > _USUAL_SPREAD_DB:
+    elif (
+        found.phase_deg
+        and not (found.directions or found.knows_antennas)
+        and spread_db > _USUAL_SPREAD_DB
+    ):
         notice(
             f"the gains differ by {spread_db:.0f} dB, which a steady echo can also cause; "
             "to rule that out, give two directions as --data"

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from ..antennas import is_antenna_file
 from ..errors import InputError
 from ..inference.baseline import is_classical
 from ..sources.registry import is_live
@@ -46,7 +47,9 @@ def _load(ctx: click.Context, param: click.Parameter, path: Path | None) -> None
     for key, value in table.items():
         if key in ("source", "array", "calibration"):
             value = _beside(path.parent, value)
-        elif key == "model" and not is_classical(value):
+        elif (key == "model" and not is_classical(value)) or (
+            key == "antenna" and is_antenna_file(value)
+        ):
             value = _beside(path.parent.absolute(), value)  # so ./classical stays a folder
         if (known[key].multiple or known[key].nargs < 0) and not isinstance(value, list):
             value = [value]

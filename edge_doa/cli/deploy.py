@@ -21,7 +21,7 @@ from .config import config
 from .options import option
 
 
-@optional_array
+@optional_array()
 @click.command("deploy")
 @options.source
 @option("-o", "--output", type=options.PATH, required=True, help="The kit's folder.")

@@ -92,6 +92,7 @@ DEGREES = Number(-360, 360, "deg")
 ANGLES = Several(DEGREES, "deg,...")
 ELEVATION = Number(-90, 90, "deg")
 ELEVATIONS = Several(ELEVATION, "deg,...")
+PLACE = Several(Number(-180, 180, "deg"), "lat,lon", 2)
 DECIBELS = Number(-1000, 1000, "db")
 COUNT = click.IntRange(min=1)
 SEED = click.IntRange(0, 2**63)
@@ -155,6 +156,11 @@ frequency = option("--frequency", type=HERTZ, help="The carrier, for a radio arr
 source = click.argument("source", nargs=-1, metavar="SOURCE...", callback=_named_source)
 frames = option("--frames", type=COUNT, help="Stop after this many frames.")
 calibration = option("--calibration", metavar="FILE", help="From edge-doa calibrate.")
+antenna = option(
+    "--antenna",
+    metavar="KIND|FILE",
+    help="dipole, monopole, or a table of responses: .npz, CSV or nec2c's output.",
+)
 channels = option(
     "--channels", type=Several(click.IntRange(0, 4095), "c0,c1,..."), help="Each element's channel."
 )
@@ -165,6 +171,15 @@ refine = option(
     "--refine/--no-refine", default=None, help="Likelihood refinement. [default: the model's]"
 )
 sources = option("--sources", type=Sources(), help="How many there are. [default: auto]")
+scan = option("--scan", is_flag=True, help="Find each signal in the band, with its own bearings.")
+gps = option(
+    "--gps",
+    is_flag=False,
+    flag_value="localhost",
+    callback=_named_gpsd,
+    metavar="[HOST[:PORT]]",
+    help="Take the position and the course from gpsd.",
+)
 
 reading = together(
     array,
@@ -213,6 +228,7 @@ reading = together(
     option("--sound-speed", type=Number(1, 1e5, "m/s"), help="[default: 343]"),
 )
 estimating = together(
+    antenna,
     calibration,
     option("--model", help="A folder, a shipped name, or classical. [default: the shipped one]"),
     option("--precision", type=choice(PRECISIONS), default="int8", show_default=True),
@@ -233,13 +249,23 @@ web = together(
     option("--web-port", type=click.IntRange(0, 65535), default=8081, show_default=True),
 )
 reporting = together(
-    option("--scan", is_flag=True, help="Find each signal in the band, with its own bearings."),
+    scan,
     sources,
     option(
         "--ignore",
         type=Ignored(),
         multiple=True,
         help="Leave out angles, like 350:10, or frequencies, like 433.9:434MHz; repeat for more.",
+    ),
+    option(
+        "--self-calibration/--no-self-calibration",
+        default=True,
+        help="Learn the array's errors from what it hears. [default: on]",
+    ),
+    option(
+        "--state-folder",
+        metavar="FOLDER",
+        help="Keep the self-calibration here across restarts. [default: a service's own]",
     ),
     option("--track", is_flag=True, help="Add smoothed bearings with stable ids."),
     option("--compass", is_flag=True, help="Add bearings_deg, clockwise from north."),
@@ -258,15 +284,8 @@ reporting = together(
     option("--station", help="This station's id. [default: the host name]"),
     option(
         "--position",
-        type=Several(Number(-180, 180, "deg"), "lat,lon", 2),
+        type=PLACE,
         help="Of a fixed station, for locate and map apps.",
     ),
-    option(
-        "--gps",
-        is_flag=False,
-        flag_value="localhost",
-        callback=_named_gpsd,
-        metavar="[HOST[:PORT]]",
-        help="Take the position and the course from gpsd.",
-    ),
+    gps,
 )

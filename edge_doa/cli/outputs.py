@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from ..loop.learner import CALIBRATED
 from ..loop.report import Progress
 from ..loop.settings import Settings
 from ..loop.sink import Sink
@@ -16,11 +17,23 @@ from ..sinks.text import FORMATS, Dispensable
 from . import say
 
 
+class _SaysWhenCalibrated(Sink):
+    def __init__(self) -> None:
+        self._said = False
+
+    def tick(self, progress: Progress) -> None:
+        learner = None if self._said or not progress.learning else progress.learning.latest
+        if learner and learner.state == CALIBRATED:
+            self._said = True
+            what = "coupling and channels" if learner.learnt.device.coupled else "channels"
+            say(f"the array has calibrated itself: its {what} are allowed for from now on")
+
+
 @contextmanager
 def open_sinks(
     settings: Settings, options: dict[str, Any], *, recording: bool = False
 ) -> Iterator[list[Sink]]:
-    sinks: list[Sink] = []
+    sinks: list[Sink] = [_SaysWhenCalibrated()]
     with ExitStack() as stack:
 
         def add(sink: Sink) -> None:

@@ -15,23 +15,27 @@ import numpy as np
 from ..dsp.geometry.manifold import Manifold
 from ..errors import InputError
 from ..evaluation import plots
+from ..evaluation.patterns import pattern_figure
 from ..formats.block import Block
 from ..inference.baseline import CLASSICAL, NO_MODEL
 from ..loop.runner import arrivals
 from ..loop.settings import Settings
 from ..loop.station import Station
 from . import options, say, writing
+from .bearings import optional_array
+from .described import described
 
 _MOST_FRAMES = 100_000
 
 
+@optional_array("Needed unless a calibration is drawn.")
 @click.command("plot")
-@options.source
+@click.argument("source", nargs=-1, metavar="[SOURCE...]")
 @click.option("-o", "--output", type=options.PATH, default="plot.png", show_default=True)
 @writing.force
 @click.option(
     "--kind",
-    type=options.choice(("all", *plots.PANELS, "time")),
+    type=options.choice(("all", *plots.PANELS, "time", "patterns")),
     default="all",
     show_default=True,
     help="all: every view of one frame.",
@@ -57,27 +61,56 @@ def command(output: Path, kind: str, number: int, frames: int, **given: Any) -> 
     """Draw a frame's spectrum, roots, eigenvalues, beam and sky, or angles over time.
 
     The learned method stands beside the classical one. On an even line, a third curve shows what
-    the raw covariance gives.
+    the raw covariance gives. Without a SOURCE, it draws the antennas' patterns of --calibration
+    or --antenna.
 
     \b
     Examples:
       edge-doa plot echo.npz --array ula:8:0.5wl -o frame.png
       edge-doa plot walk.sigmf-meta --array uca:5:0.3wl --kind time -o walk.png
+      edge-doa plot --calibration cal.json -o patterns.png
     """
     plots.check_picture_name(output)
-    settings = Settings.take(given)
     destination = writing.destination()
     destination.check(output)
-    with closing(arrivals(settings, frames if kind == "time" else number + 1)) as timed:
-        blocks = (frame for frame, _ in filter(None, timed))
-        figure = (
-            _over_time(settings, blocks)
-            if kind == "time"
-            else _one_frame(settings, blocks, kind, number)
-        )
+    names = given["source"]
+    if len(names) == 1 and names[0].lower().endswith(".json") and not given["calibration"]:
+        given |= {"source": (), "calibration": names[0]}
+    if kind == "patterns" or not given["source"]:
+        figure = _patterns(given)
+    elif given["array"] is None:
+        raise click.MissingParameter(param_hint="'--array'", param_type="option")
+    else:
+        figure = _frames(Settings.take(given), kind, number, frames)
     with destination.file(output) as partial:
         plots.save(figure, partial)
     say(f"wrote {output}")
+
+
+def _patterns(given: dict[str, Any]) -> Any:
+    name = given["calibration"] or given["antenna"]
+    if not name:
+        raise click.UsageError("name a SOURCE, or for patterns a --calibration or an --antenna")
+    settings = described(
+        array=given["array"],
+        frequency_hz=given["frequency"],
+        antenna=given["antenna"],
+        calibration=given["calibration"],
+    )
+    return pattern_figure(
+        settings.geometry.manifold(settings.frequency),
+        settings.antennas(settings.frequency),
+        settings.correction,
+        title=f"{name}, on {settings.array}",
+    )
+
+
+def _frames(settings: Settings, kind: str, number: int, frames: int) -> Any:
+    with closing(arrivals(settings, frames if kind == "time" else number + 1)) as timed:
+        blocks = (frame for frame, _ in filter(None, timed))
+        if kind == "time":
+            return _over_time(settings, blocks)
+        return _one_frame(settings, blocks, kind, number)
 
 
 def _classical(settings: Settings, **changes: Any) -> Station:

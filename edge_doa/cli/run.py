@@ -33,7 +33,7 @@ class _NoticeAfterFirstFrame(Sink):
             self._message = None
 
 
-@optional_array
+@optional_array()
 @click.command("run", epilog=f"Live sources: {', '.join(live_forms())}.")
 @options.source
 @config

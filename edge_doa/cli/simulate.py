@@ -12,7 +12,9 @@ from typing import Any
 import click
 import numpy as np
 
+from ..antennas import parse_antenna
 from ..arrays import Array, parse_array
+from ..dsp.geometry.antennas import IDEAL
 from ..errors import InputError, require
 from ..formats import wire
 from ..formats.block import Block
@@ -49,6 +51,7 @@ _DEGREES = Number(name="deg")
 @click.command("simulate")
 @option("--array", help=options.ARRAY_HELP)
 @options.frequency
+@options.antenna
 @option(
     "-o",
     "--output",
@@ -167,6 +170,9 @@ def command(output: Path | None, serial: bool, frames: int | None, **given: Any)
         raise click.UsageError("give --array or --recipe")
     array = parse_array(given["array"] or (recipe.array if recipe else ""))
     frequency_hz = given["frequency"] or (recipe.frequency_hz if recipe else None)
+    if antenna := given["antenna"] or (recipe.antenna if recipe else None):
+        given["antenna"] = parse_antenna(antenna, array)
+        given["antenna"].at(frequency_hz)  # refuses a table before any file is touched
     rng = np.random.default_rng(given["seed"])
     angles, count = given["angles"], frames or _DEFAULT_FRAMES
     elevations = _elevations(array, given)
@@ -176,8 +182,9 @@ def command(output: Path | None, serial: bool, frames: int | None, **given: Any)
         raise InputError("--drift needs --angles, and one value for each of them")
     destination, wide = writing.destination(array.name), band.is_band(given)
     if output and output.suffix.lower() in (".wav", ".flac"):
-        if wide:
-            raise InputError("a band is no sound; end the name in .sigmf-meta or .npz")
+        if wide or antenna:
+            what = "a band is" if wide else "antennas hear"
+            raise InputError(f"{what} no sound; end the name in .sigmf-meta or .npz")
         with destination.file(output) as partial:
             _write_sound(partial, array, count, rng, given | {"elevations": elevations})
         return say(f"wrote {output}")
@@ -231,6 +238,7 @@ def _frames(
         elevations_deg=given["elevations"],
         dead_elements=given["dead_elements"] or (),
         dc_offset_db=given["dc_offset"],
+        antennas=given["antenna"].at(given["frequency"]) if given["antenna"] else IDEAL,
     )
     return (
         replace(block, frequency_hz=given["frequency"], rate_hz=given["sample_rate"])

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 @writing.force
 @option("--array", help=options.ARRAY_HELP)
 @options.frequency
+@options.antenna
 @option("--from", "start", metavar="MODEL", help="Fine-tune this folder or shipped model.")
 @option("--data", multiple=True, help="A labelled .npz file or recording; repeat for more.")
 @option(
@@ -102,7 +103,10 @@ def _recipe(
         recipe,
         array=given["array"] or recipe.array,
         frequency_hz=given["frequency"] or recipe.frequency_hz,
+        antenna=given["antenna"] or recipe.antenna,
     )
+    if data and recipe.antenna:
+        raise InputError("--data shows the real antennas itself; leave --antenna out")
     if data and recipe.network.architecture == "sound":
         raise InputError("the sound model trains on simulated rooms only; leave --data out")
     if data:
@@ -127,7 +131,12 @@ def _report(recipe: Recipe, start: Model | None, model: Model, held_out: Statist
     if manifest.surrogate is None:
         return
     frames = held_out or draw_statistics(
-        manifest.manifold, recipe.scenarios, manifest.features, 2000, np.random.default_rng(0)
+        manifest.manifold,
+        recipe.scenarios,
+        manifest.features,
+        2000,
+        np.random.default_rng(0),
+        antennas=recipe.antennas,
     )
     runs = [("before, int8", start, "int8")] if start else []
     runs += [("after, float", model, "float"), ("after, int8", model, "int8")]

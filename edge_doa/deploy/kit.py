@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
+from ..antennas.tabulated import Tabulated
 from ..arrays import is_geometry_file
 from ..arrays.geometry_file import geometry_text
+from ..dsp.geometry.antennas import IDEAL
 from ..dsp.geometry.manifold import Manifold
 from ..errors import InputError, notice
 from ..formats.table import Format, files_of, find_format, format_name
@@ -53,6 +55,7 @@ RestartSec=3
 TimeoutStartSec={start_s}
 WatchdogSec={watchdog_s}
 DynamicUser=yes
+StateDirectory={name}
 SupplementaryGroups={groups}
 NoNewPrivileges=yes
 CapabilityBoundingSet=
@@ -107,6 +110,11 @@ def write_kit(
         if settings.calibration:
             table["calibration"] = "calibration.json"
             write_file(kit / "calibration.json", Path(settings.calibration).read_bytes())
+        if isinstance(settings.named_antenna, Tabulated):
+            table["antenna"] = "antenna.npz"
+            write_file(kit / "antenna.npz", settings.named_antenna.table.as_npz())
+        elif settings.named_antenna is None:
+            table.pop("antenna", None)
         if settings.array.lower().endswith(".toml"):
             table["array"] = "array.toml"
             write_file(kit / "array.toml", Path(settings.array).read_bytes())
@@ -227,7 +235,10 @@ def _model(settings: Settings, sound: bool) -> Model | None:
     array, frequency_hz = settings.geometry, _carrier_hz(settings)
     if sound or frequency_hz or array.unit == "wl":
         rate_hz = (settings.sample_rate or 48_000.0) if sound else None
-        estimator = replace(settings, backend="numpy", provider=()).estimator(frequency_hz, rate_hz)
+        # A sweep's frequency is chosen on the device, by the source.
+        unknown = IDEAL if settings.antenna and not frequency_hz else None
+        plain = replace(settings, backend="numpy", provider=())
+        estimator = plain.estimator(frequency_hz, rate_hz, antennas=unknown)
         no_frames = np.empty((0, array.elements, 1), float if sound else complex)
         estimator.estimate_batch(no_frames, settings.sources)  # refuses too many sources
         network = engine_of(estimator).network

@@ -20,7 +20,7 @@ class Entry(NamedTuple):
     off: float | None = None  # the value that takes its term out of the model
 
 
-def _given(value: float, unit: str, meaning: str, basis: str, off: float | None = None) -> Any:
+def given(value: float, unit: str, meaning: str, basis: str, off: float | None = None) -> Any:
     return field(default=value, metadata={"entry": Entry(unit, meaning, basis, off=off)})
 
 
@@ -35,7 +35,7 @@ class Tuning:
     """The values that are a choice. Log odds are natural logarithms, in nats."""
 
     # Eigenvalues
-    significance: float = _given(
+    significance: float = given(
         2.0,
         unit="standard deviations",
         meaning="the threshold of the test of an eigenvalue against white noise",
@@ -70,21 +70,21 @@ class Tuning:
     )
 
     # The receiver
-    noise_ratio: float = _given(
+    noise_ratio: float = given(
         4.0,
         unit="power ratio",
         meaning="the most by which two channels' noise differs",
         basis="6 dB: the 4 dB of the training mixture, and 2 dB of unequal gain",
         off=1,
     )
-    bandwidth: float = _given(
+    bandwidth: float = given(
         0.012,
         unit="share of the carrier",
         meaning="the widest signal that counts as one narrowband source",
         basis="the 1% of the training mixture, and a fifth more for sampling error",
         off=0,
     )
-    silent_share: float = _given(
+    silent_share: float = given(
         1e-3,
         unit="of the median channel's power",
         meaning="the power below which a channel has no working receiver",
@@ -97,7 +97,7 @@ class Tuning:
         limits=(0.005, 0.1),
         off=0,
     )
-    dead_log_odds: float = _given(
+    dead_log_odds: float = given(
         -4.0,
         unit="nats",
         meaning="the prior log odds that an element is dead",
@@ -149,7 +149,7 @@ class Tuning:
         limits=(0.02, 0.3),
         off=1e-12,
     )
-    ripple_ratio: float = _given(
+    ripple_ratio: float = given(
         2.0,
         unit="ε²",
         meaning="the power below which a direction may be a ripple in the elements' errors",
@@ -201,61 +201,61 @@ class Tuning:
     )
 
     # The search. These trade time against the chance of missing the best fit.
-    calibrated_error: float = _given(
+    calibrated_error: float = given(
         0.17,
         unit="relative error",
         meaning="the ε above which a fit may lack directions, so that the search goes on",
         basis="twice that of half a decibel and three degrees",
         off=0,
     )
-    sharp_beamwidths: float = _given(
+    sharp_beamwidths: float = given(
         0.04,
         unit="beamwidths",
         meaning="the standard error below which an echo is not tested for being a ghost",
         basis="it is then ten deviations above the misfit, and worth 100 nats",
         off=0,
     )
-    search_patience: int = _given(
+    search_patience: int = given(
         4,
         unit="directions",
         meaning="how many more are tried without a gain, while ε is above that",
         basis="five equal echoes gain nothing until the last is fitted",
         off=1,
     )
-    grid_density: float = _given(
+    grid_density: float = given(
         8.0,
         unit="points in a beamwidth",
         meaning="that of the grid on a line or the horizon",
         basis="the nearest point holds 99% of a source's power",
     )
-    sky_grid_density: float = _given(
+    sky_grid_density: float = given(
         3.5,
         unit="points in a beamwidth",
         meaning="that of the grid over two axes",
         basis="the nearest point is within one longest step, along each axis",
     )
-    most_pair_points: int = _given(
+    most_pair_points: int = given(
         200,
         unit="points",
         meaning="the largest grid on which all pairs are tried",
         basis="20,000 pairs take as long as a few fits, and narrower beams need no pairs",
         off=0,
     )
-    longest_step: float = _given(
+    longest_step: float = given(
         0.25,
         unit="beamwidths",
         meaning="the longest Gauss-Newton step",
         basis="it turns the outer elements by 45°, where the linearisation ends",
         off=1e9,
     )
-    step_tolerance: float = _given(
+    step_tolerance: float = given(
         0.1,
         unit="standard errors",
         meaning="the second-order error of a step at which the fit ends",
         basis="it adds 1% to the variance",
         off=0,
     )
-    most_steps: int = _given(
+    most_steps: int = given(
         8,
         unit="steps",
         meaning="the most of one fit",
@@ -268,61 +268,61 @@ class Tuning:
 class Numerics:
     """The values that follow from the arithmetic or the literature."""
 
-    rounding: float = _given(
+    rounding: float = given(
         3e-7,
         unit="of the largest eigenvalue",
         meaning="what is added to each eigenvalue before it is tested",
         basis="what single-precision samples and sums leave",
     )
-    least_eigenvalue: float = _given(
+    least_eigenvalue: float = given(
         1e-12,
         unit="of the largest eigenvalue",
         meaning="the least that an eigenvalue counts as",
         basis="far below the rounding, and its cube is a normal float",
     )
-    loading: float = _given(
+    loading: float = given(
         1e-9,
         unit="ratio",
         meaning="the diagonal loading of a fit",
         basis="two equal directions stay solvable in double precision",
     )
-    coarse_loading: float = _given(
+    coarse_loading: float = given(
         1e-4,
         unit="ratio",
         meaning="that of the grid's sums and of the channels' noise",
         basis="they stay solvable in single precision",
     )
-    least_separation: float = _given(
+    least_separation: float = given(
         1e-3,
         unit="beamwidths",
         meaning="how far apart a fit keeps two directions, such as a solver's double root",
         basis="their responses still differ by far more than single precision's rounding",
     )
-    least_error: float = _given(
+    least_error: float = given(
         1e-4,
         unit="relative error",
         meaning="the first point of the grid of ε, which stands for an exact array",
         basis="its square is below the rounding",
     )
-    error_grid_points: int = _given(
+    error_grid_points: int = given(
         40,
         unit="points",
         meaning="those of that grid, evenly spaced in log ε up to 1",
         basis="a step is 0.24, the width of the posterior of log ε at 8 degrees of freedom",
     )
-    statistic_deviation: float = _given(
+    statistic_deviation: float = given(
         0.6,
         unit="ratio",
         meaning="the standard deviation of √(2Λ) under noise",
         basis="tests/likelihood/test_steps.py measures it",
     )
-    mdl_floor: float = _given(
+    mdl_floor: float = given(
         0.004,
         unit="of the largest eigenvalue",
         meaning="what the classical method adds to each eigenvalue before MDL counts",
         basis="about the power that half a decibel and three degrees of error misplace",
     )
-    least_damping: float = _given(
+    least_damping: float = given(
         1e-5,
         unit="of the sources' power",
         meaning="the least damping of an older model's steps",

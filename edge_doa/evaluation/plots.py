@@ -28,7 +28,7 @@ def _grid(space: Space) -> np.ndarray:
     return np.linspace(*space.limits_deg, 1441)
 
 
-def _angle_axis(axis: Any, space: Space) -> None:
+def angle_axis(axis: Any, space: Space) -> None:
     """Angles rise to the right, or upwards."""
     low, high = space.limits_deg
     axis.set_ticks(np.arange(low, high + 1, 45 if space.closed else 30))
@@ -40,7 +40,7 @@ def _spectrum(axes: Any, estimates: Estimates, space: Space) -> None:
     for name, estimate in estimates.items():
         axes.plot(_grid(space), estimate.spectrum_db(_grid(space)), color=COLOURS[name], label=name)
     axes.set(title="Spectrum", ylabel="dB", xlim=space.limits_deg)
-    _angle_axis(axes.xaxis, space)
+    angle_axis(axes.xaxis, space)
 
 
 def _roots(axes: Any, estimates: Estimates, space: Space) -> None:
@@ -82,7 +82,7 @@ def _beam(axes: Any, estimates: Estimates, space: Space) -> None:
         ylabel="gain (dB)",
         xlim=space.limits_deg,
     )
-    _angle_axis(axes.xaxis, space)
+    angle_axis(axes.xaxis, space)
 
 
 def _sky(axes: Any, estimates: Estimates, space: Space) -> None:
@@ -106,7 +106,7 @@ def _sky(axes: Any, estimates: Estimates, space: Space) -> None:
         xlim=space.limits_deg,
         ylim=(lowest - 3, highest + 3),
     )
-    _angle_axis(axes.xaxis, space)
+    angle_axis(axes.xaxis, space)
 
 
 PANELS: dict[str, Callable[[Any, Estimates, Space], None]] = {
@@ -124,6 +124,14 @@ def _figure(panels: int) -> tuple[Any, list[Any]]:
     size = (6 * columns + (columns == 1) * 2, 4.2 * rows + 0.7)
     figure = require("matplotlib.figure", "plot", "plotting").Figure(size, layout="constrained")
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(panels)]
+
+
+def new_figure(title: str, *, width: float, height: float) -> Any:
+    """In inches."""
+    library = require("matplotlib.figure", "plot", "plotting")
+    figure = library.Figure((width, height), layout="constrained")
+    _title(figure, title, "")
+    return figure
 
 
 def frame_figure(
@@ -177,7 +185,7 @@ def time_figure(
         )
         axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
         if what == "angle":
-            _angle_axis(axes.yaxis, space)
+            angle_axis(axes.yaxis, space)
     last = len(series[names[0]]) - 1
     _title(figure, source, f", frames 0 to {last}" if last else ", frame 0")
     return _finish(figure, panels)

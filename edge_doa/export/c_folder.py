@@ -5,13 +5,11 @@ from __future__ import annotations
 import itertools
 import math
 import os
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..arrays.description import is_geometry_file, parse_array
 from ..dsp.geometry.manifold import Manifold
 from ..dsp.geometry.response import Response
 from ..dsp.parameters import TUNING
@@ -20,7 +18,6 @@ from ..inference.manifest import Manifest
 from ..inference.model import Model
 from ..inference.narrowband.description import (
     Refinement,
-    array_fields,
     beyond_the_core,
     model_fields,
 )
@@ -28,6 +25,7 @@ from ..native.sources import bridge_folder
 from ..network import tiles
 from ..storage.destination import scratch_folder
 from . import c_project, c_text
+from .c_array import CArray, trained_array
 
 _MOST_POINTS = 4096
 _SIZE_SLACK = 1.006  # the core takes an array that is half a percent past the model's range
@@ -64,11 +62,14 @@ def _cause(model: Model) -> str | None:
     return None
 
 
-def write_c_folder(model: Model, folder: Path) -> None:
-    """``folder`` appears whole. One that is already there is kept beside it."""
+def write_c_folder(model: Model, folder: Path, array: CArray | None = None) -> None:
+    """``folder`` appears whole. One that is already there is kept beside it.
+
+    Without ``array``, it is for the one that the model was trained for, with ideal antennas.
+    """
     if refusal := c_refusal(model):
         raise InputError(refusal)
-    files, folder = _files(model), folder.resolve()
+    files, folder = _files(model, array or trained_array(model.manifest)), folder.resolve()
     with scratch_folder(folder.parent) as scratch:
         new = scratch / "new"
         (new / "src").mkdir(parents=True)
@@ -81,17 +82,17 @@ def write_c_folder(model: Model, folder: Path) -> None:
         new.rename(folder)
 
 
-def _files(model: Model) -> dict[str, bytes]:
+def _files(model: Model, device: CArray) -> dict[str, bytes]:
     manifest, layers = model.manifest, tiles.tiled(model.graph("int8"))
     assert manifest.surrogate
-    array = array_fields(manifest.manifold, _channel_order(manifest))
+    array = device.fields
     paths = [path for part in ("core", "src") for path in (bridge_folder() / part).glob("*.[ch]")]
     sources = {path.name: path.read_text(encoding="utf-8") for path in paths}
     sources["edge_doa_model.c"] = c_text.model_source(
-        layers, _model_fields(model), array, manifest.device_matrix
+        layers, _model_fields(model), device, manifest.device_matrix
     )
     sources["edge_doa_model.h"] = c_text.model_header(
-        name=manifest.name, array=manifest.array, elements=array["elements"]
+        name=manifest.name, array=device.name, elements=array["elements"]
     )
     sources["edge_doa_config.h"] = c_text.config_header(
         elements=max(array["elements"], manifest.surrogate.size),
@@ -102,7 +103,7 @@ def _files(model: Model) -> dict[str, bytes]:
     texts = {f"src/{name}": text for name, text in sources.items()} | {
         "CMakeLists.txt": c_project.cmake_lists(sorted(n for n in sources if n.endswith(".c"))),
         "library.properties": c_project.library_properties(manifest),
-        "README.md": c_project.readme(manifest),
+        "README.md": c_project.readme(manifest, device),
     }
     return {name: text.encode() for name, text in texts.items()}
 
@@ -116,16 +117,6 @@ def _model_fields(model: Model) -> dict[str, Any]:
     assert graph.input_scale
     fields = model_fields(manifest, graph.layers[-1].output_scale, Refinement.of(manifest))
     return {"input_gain": 1 / graph.input_scale, **fields}
-
-
-def _channel_order(manifest: Manifest) -> np.ndarray | None:
-    """A manifest's positions are ordered. The name of its array says how channels reach them."""
-    if not is_geometry_file(manifest.array):
-        with suppress(InputError):
-            ordered, order = Manifold(parse_array(manifest.array).positions).ordered()
-            if manifest.misfit(ordered) is None:
-                return order
-    return None
 
 
 def _grid_points(manifest: Manifest) -> int:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from .. import __version__
 from ..inference.manifest import Manifest
+from .c_array import CArray
 from .c_text import harmless
 
 
@@ -40,7 +41,7 @@ includes=edge_doa_model.h
 """
 
 
-def readme(manifest: Manifest) -> str:
+def readme(manifest: Manifest, array: CArray) -> str:
     least, most = manifest.size_wl
     others = {
         "ula": "For another spacing, start with your own `edoa_line(elements, spacing_wl)`.",
@@ -48,6 +49,9 @@ def readme(manifest: Manifest) -> str:
         "numbering, start with your own `edoa_circle(elements, radius_wl, clockwise)`.",
         "other": "Compare its positions and channels in `src/edge_doa_model.c` with your wiring.",
     }
+    advice = others[manifest.manifold.shape]
+    if array.tables:
+        advice = "It holds that array's antennas and calibration; for another, export again."
     return f"""# edge-doa in C: `{harmless(manifest.name)}`
 
 The whole estimator and its int8 model, in C99 with no heap and only libm. MIT licence.
@@ -84,7 +88,7 @@ void on_frame(const int16_t *samples, uint32_t snapshots) {{
 
 Without a link, start each new sum with `edoa_covariance_init`. `src/edge_doa.h` has the rest.
 
-`edoa_exported_array` is `{harmless(manifest.array)}`. {others[manifest.manifold.shape]}
+`edoa_exported_array` is `{harmless(array.name)}`. {advice}
 
 An estimate works on the stack, and needs more of it than the Pico SDK or an ESP32's `loop` gives by
 default. edge-doa's `firmware_bridge/README.md` has the measured depths.

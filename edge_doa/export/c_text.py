@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..network.tiles import TiledLayer
+from .c_array import CArray
 
 _ENUMS = {
     "centre": ("EDOA_UNCENTRED", "EDOA_LINE", "EDOA_CIRCLE"),
@@ -42,6 +43,11 @@ def _table(kind: str, name: str, values: np.ndarray) -> str:
     return f"static const {kind} {name}[{len(words)}] = {{\n{body}\n}};\n"
 
 
+def _complex_table(name: str, values: np.ndarray) -> str:
+    kind = "float" if values.dtype == np.complex64 else "edoa_real"
+    return _table(kind, name, np.stack([values.real, values.imag], axis=-1))
+
+
 def _members(fields: Mapping[str, Any]) -> Iterable[str]:
     for name, value in fields.items():
         yield f"    .{name} = {_ENUMS[name][value] if name in _ENUMS else _literal(value)},"
@@ -50,10 +56,10 @@ def _members(fields: Mapping[str, Any]) -> Iterable[str]:
 def model_source(
     layers: list[TiledLayer],
     model: Mapping[str, Any],
-    array: Mapping[str, Any],
+    array: CArray,
     device: np.ndarray | None,
 ) -> str:
-    """``model`` and ``array`` are the numbers of ``edoa_model`` and ``edoa_array``."""
+    """``model`` holds the numbers of ``edoa_model``."""
     parts, rows = [_GENERATED + '#include "edge_doa_model.h"\n'], []
     for n, layer in enumerate(layers):
         parts.append(_table("int8_t", f"weights_{n}", layer.weights))
@@ -62,7 +68,7 @@ def model_source(
         sizes = f"{layer.inputs}, {layer.outputs}"
         rows.append(f"    {{{sizes}, weights_{n}, biases_{n}, multipliers_{n}}},")
     if device is not None:
-        parts.append(_table("edoa_real", "device", np.stack([device.real, device.imag], axis=-1)))
+        parts.append(_complex_table("device", device))
     parts += ["static const edoa_layer layers[] = {", *rows, "};\n"]
     parts += [
         "const edoa_model edoa_exported_model = {",
@@ -71,7 +77,18 @@ def model_source(
         f"    .device = {'NULL' if device is None else 'device'},",
         "};\n",
     ]
-    parts += ["const edoa_array edoa_exported_array = {", *_members(array), "};\n"]
+    members = list(_members(array.fields))
+    if array.tables:
+        parts += [_complex_table(name, values) for name, values in array.tables.items()]
+        pointers = (f"    .{name} = {name}," for name in array.tables)
+        parts += [
+            "static const edoa_antennas antennas = {",
+            *pointers,
+            *_members(array.antennas),
+            "};\n",
+        ]
+        members.append("    .antennas = &antennas,")
+    parts += ["const edoa_array edoa_exported_array = {", *members, "};\n"]
     return "\n".join(parts)
 
 
@@ -90,7 +107,7 @@ extern "C" {{
 #endif
 
 extern const edoa_model edoa_exported_model;
-extern const edoa_array edoa_exported_array; /* the one that it was trained for */
+extern const edoa_array edoa_exported_array; /* EDOA_MODEL_ARRAY */
 
 #ifdef __cplusplus
 }}

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..errors import EdgeDoaError, ModelError, notice
 from ..extras import install_hint
+from ..frames.settings import FrameSettings
 from ..inference.estimator import engine_of
 from ..inference.model import INT8, QDQ, WEIGHTS, Model, checksum, graph_file
 from ..network.graph import Graph
@@ -50,14 +51,18 @@ def export(
     most_ratio: float = MOST_RATIO,
     tuning_steps: int = 400,
     destination: Destination | None = None,
+    device: FrameSettings | None = None,
 ) -> None:
+    """``device`` describes the array that the C sources are for."""
     import_interpreter("onnxruntime", "tflite,onnx", "export")
     import_interpreter("ai_edge_litert.interpreter", "tflite,onnx", "export")
     if with_c:
+        from .c_array import described_array
         from .c_folder import c_refusal, write_c_folder
 
         if refusal := c_refusal(model):
             raise ModelError(refusal if ";" in refusal else f"{refusal}; leave --c out")
+        array = described_array(model.manifest, device) if device else None
     workload = model_workload(model.manifest, _FRAMES)
     with tempfile.TemporaryDirectory() as sources:
         with staged(path, destination) as scratch:
@@ -68,7 +73,7 @@ def export(
             show([reference, *checks, Check("classical", None, None, classical, None)])
             _hold(checks, bound=most_ratio * reference.error_deg + SLACK_DEG)
             if with_c:
-                write_c_folder(written, Path(sources, C_FOLDER))
+                write_c_folder(written, Path(sources, C_FOLDER), array)
             stale = (path / _C_LIST).is_file() and _int8_sum(path) != written.manifest.crc32[INT8]
         if with_c:
             _move_c(Path(sources, C_FOLDER), path, destination or Destination())

@@ -6,10 +6,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..arrays import SPEED_OF_SOUND_M_S, is_geometry_file
+from ..arrays import SPEED_OF_SOUND_M_S
 from ..calibration import Calibration, fitting
+from ..calibration.known_directions import Heard
 from ..calibration.lags import aligned, find_lags
-from ..calibration.wiring import Wiring, find_wiring, same_angles
+from ..calibration.signatures import eigenvector_noise
+from ..calibration.wiring import Wiring, find_radio_wiring, find_wiring, same_angles
 from ..dsp.features.covariance import covariance
 from ..dsp.geometry.response import Response
 from ..errors import InputError, notice
@@ -21,7 +23,7 @@ from .settings import FrameSettings
 MOST_DIRECTIONS = 360
 _SCATTER_FRAMES = 1000
 _KEPT_SNAPSHOTS, _KEPT_SAMPLES = 1 << 16, 1 << 24  # for the lags: of each direction, and in all
-_POOR, _HOPELESS = 0.03, 0.15  # shares of the responses that no calibration explains
+_POOR, _HOPELESS = 0.06, 0.15  # shares of the responses that no calibration explains
 _HOPELESS_FOR_SOUND = 0.6
 
 
@@ -30,6 +32,7 @@ class _Direction:
     """What was heard from one direction."""
 
     total: np.ndarray | float = 0.0  # the covariance times its snapshots; for sound, of each bin
+    snapshots: int = 0
     frames: list[np.ndarray] = field(default_factory=list)  # the first ones
 
 
@@ -74,6 +77,7 @@ class Calibrator:
             return None
         r = frame.as_covariance().data
         heard.total += r * frame.snapshots
+        heard.snapshots += frame.snapshots
         if len(self._responses) < _SCATTER_FRAMES:
             self._responses.append((where, fitting.leading(r)))
         room = _KEPT_SNAPSHOTS - sum(kept.shape[1] for kept in heard.frames)
@@ -125,16 +129,10 @@ class Calibrator:
         if wiring.conjugate:
             how = "does not conjugate" if settings.conjugate else "conjugates its samples"
             self.notes.append(f"the receiver {how}")
-        described = not is_geometry_file(settings.array)
         return replace(
-            found,
+            settings.stamped(found),
             channels=settings.channels if channels == self._channels else channels,
             conjugate=settings.conjugate != wiring.conjugate,
-            array=settings.array,
-            positions=None
-            if described
-            else tuple(map(tuple, array.positions.reshape(array.elements, -1).tolist())),
-            unit=None if described else array.unit,
             angle_deg=float(angles[0]),
             elevation_deg=float(elevations[0]) or None,
             directions=len(angles) if len(angles) > 1 else None,
@@ -148,7 +146,11 @@ class Calibrator:
         waves = fitting.leading(fitting.coherences(r))
         weights = np.sqrt(np.maximum(fitting.wave_share(r), 0).mean(axis=0))[:, None]
         measured = np.exp(1j * np.angle(waves)) * weights
-        wiring = self._wiring(measured.transpose(1, 2, 0), steering.transpose(1, 2, 0), sound=True)
+        wiring = Wiring(tuple(range(r.shape[-1])))
+        if len(r) > 1:
+            wiring = self._chosen(
+                *find_wiring(*(x.transpose(1, 2, 0) for x in (measured, steering)))
+            )
         _check_explained(wiring.misfit, _HOPELESS_FOR_SOUND)
         order = list(wiring.order)
         found = fitting.fit_delays(
@@ -162,32 +164,35 @@ class Calibrator:
         self, r: np.ndarray, directions: np.ndarray, first: Block
     ) -> tuple[Calibration, Wiring]:
         manifold = self._settings.geometry.manifold(first.frequency_hz, self._speed_m_s)
-        steering = Response(manifold).steering(directions).T
+        described = self._settings.antennas(first.frequency_hz)
+        snapshots = np.array([heard.snapshots for heard in self._heard.values()])
         groups = [heard.frames for heard in self._heard.values()]
         lags = find_lags(list(filter(None, groups))) if any(groups) else np.zeros(len(first.data))
         responses = self._responses
         if lags.any():
             r, responses = self._without_lags(lags)
-            steering = steering[[bool(frames) for frames in groups]]
+            snapshots = np.array([sum(x.shape[1] for x in frames) for frames in groups])
+            directions, snapshots = directions[:, snapshots > 0], snapshots[snapshots > 0]
         places = {where: place for place, where in enumerate(dict(responses))}
         scatter_deg = fitting.phase_scatter_deg(
             np.array([response for _, response in responses]),
             about=fitting.leading(r)[[places[where] for where, _ in responses]],
         )
-        r, steering = self._audible(r, steering)
-        measured = np.exp(1j * np.angle(fitting.leading(fitting.coherences(r))))
-        wiring = self._wiring(measured.T[None], steering.T[None], sound=False)
-        order = list(wiring.order)
-        r = (r.conj() if wiring.conjugate else r)[:, order][:, :, order]
-        found, unexplained = fitting.fit_phases(r, steering=steering, manifold=manifold)
-        _check_explained(unexplained, _HOPELESS)
-        if unexplained > _POOR:
-            notice(
-                f"{unexplained:.0%} of the responses stay unexplained; check the angles and "
-                "--array, or add directions so that coupling can be fitted"
-            )
-        if found.coupling_real:
-            self.notes.append("coupling between the elements is fitted")
+        clear = self._audible(r)
+        heard = _as_heard(
+            described.response(manifold), directions[:, clear], r[clear], snapshots[clear]
+        )
+        wiring = Wiring(tuple(range(manifold.elements)))
+        if len(clear) > 1:
+            wiring = self._chosen(*find_radio_wiring(heard))
+        order, heard = list(wiring.order), replace(heard, responses=wiring.mended(heard.responses))
+        share = float(fitting.wave_share(r[clear]).mean())
+        found = fitting.fit_radio(heard, described, share)
+        _judge(1 - found.fit / share, directions=len(clear))
+        if found.coupling_real and not self._settings.antenna:
+            self.notes.append("the elements are coupled")
+        if found.pattern and not described.pattern:
+            self.notes.append("the elements have patterns of their own")
         found = replace(found, frequency_hz=first.frequency_hz, scatter_deg=scatter_deg)
         if lags.any():
             found = replace(
@@ -212,24 +217,18 @@ class Calibrator:
                 responses += [(where, response) for response in fitting.leading(each)]
         return np.array(totals), responses
 
-    def _audible(self, r: np.ndarray, steering: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Without the directions from which nothing stands out, as long as some remain."""
-        clear = fitting.wave_share(r) >= fitting.LEAST_FIT
-        if clear.any():
-            if not clear.all():
-                notice(
-                    f"no source stands out at {(~clear).sum()} of the directions; they are left out"
-                )
-            r, steering = r[clear], steering[clear]
-            fitting.check_connected(r)
-            return r, steering
-        return r[:1], steering[:1]  # which the fit refuses
+    def _audible(self, r: np.ndarray) -> np.ndarray:
+        """The places of the directions from which something stands out."""
+        shares = fitting.wave_share(r)
+        clear = np.flatnonzero(shares >= fitting.LEAST_FIT)
+        fitting.checked_fit(shares.max())
+        if len(clear) < len(r):
+            notice(f"no source stands out at {len(r) - len(clear)} directions; they are left out")
+        fitting.check_connected(r[clear])
+        return clear
 
-    def _wiring(self, measured: np.ndarray, steering: np.ndarray, *, sound: bool) -> Wiring:
+    def _chosen(self, wiring: Wiring, rivals: list[Wiring]) -> Wiring:
         array = self._settings.geometry
-        if measured.shape[2] < 2:
-            return Wiring(tuple(range(array.elements)))
-        wiring, rivals = find_wiring(measured, steering, may_conjugate=not sound)
         points = array.positions.reshape(array.elements, -1)
         if rival := next((one for one in rivals if not same_angles(wiring, one, points)), None):
             channels = _listed([self._channels[place] for place in rival.order])
@@ -239,6 +238,24 @@ class Calibrator:
                 "and the simplest is taken; add a recording from another direction"
             )
         return wiring
+
+
+def _as_heard(
+    base: Response, directions: np.ndarray, r: np.ndarray, snapshots: np.ndarray
+) -> Heard:
+    values, vectors = np.linalg.eigh(r / np.trace(r, 0, 1, 2).real[:, None, None])
+    noise = eigenvector_noise(values.T, 1, snapshots)
+    return Heard(base, directions, vectors[..., -1], np.minimum(noise, 1 / len(r[0])))
+
+
+def _judge(unexplained: float, directions: int) -> None:
+    if directions > 1:
+        _check_explained(unexplained, _HOPELESS)
+    if unexplained > _POOR:
+        cure = "check the angles and --array, or add directions all round, to make a table"
+        if directions == 1:
+            cure = "a steady echo can cause that, so give two directions as --data"
+        notice(f"{unexplained:.0%} of the response stays unexplained; {cure}")
 
 
 def _listed(numbers: tuple[int, ...] | list[int]) -> str:

@@ -31,8 +31,8 @@ def select(frame: Block, settings: FrameSettings) -> Block:
 
 
 def correction_for(frame: Block, settings: FrameSettings) -> Calibration | None:
-    """The calibration, moved to the band that the frame was tuned to."""
-    correction = settings.correction
+    """That of the channels, moved to the band that the frame was tuned to."""
+    correction = settings.correction and settings.correction.of_channels
     if correction is None or not correction.delay_samples:
         return correction
     if settings.tunes or frame.dc_hz or correction.offset_hz:
@@ -55,3 +55,11 @@ def correct(frame: Block, settings: FrameSettings) -> Block:
 
 def condition(frame: Block, settings: FrameSettings) -> Block:
     return correct(without_offsets(select(frame, settings), settings.remove_dc), settings)
+
+
+def as_ideal(frame: Block, settings: FrameSettings) -> Block:
+    """Conditioned, and without a calibration's coupling too, for what assumes ideal antennas."""
+    frame, correction = condition(frame, settings), settings.correction
+    if not (correction and correction.coupling_real):
+        return frame
+    return replace(frame, data=correction.decoupled(frame.data, frame.is_covariance))

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
-from ..arrays import Array, parse_array
-from ..calibration import Calibration, load_calibration
-from ..errors import InputError
+from ..antennas import Antenna, parse_antenna
+from ..arrays import Array, is_geometry_file, parse_array
+from ..calibration import Calibration, antennas_of, load_calibration
+from ..dsp.geometry.antennas import Antennas
+from ..errors import InputError, notice
 from ..formats.block import Blocks, Counters
 from ..formats.options import ReadOptions
 from ..sources.registry import check_live_options, is_live, live_options
@@ -52,6 +54,7 @@ class FrameSettings:
     conjugate: bool = False
     remove_dc: bool | None = None  # None leaves it to the kind of source
     calibration: str | None = None
+    antenna: str | None = None
 
     def __post_init__(self) -> None:
         if (self.offset or self.offsets) and not self.bandwidth:
@@ -111,6 +114,41 @@ class FrameSettings:
         return found
 
     @cached_property
+    def named_antenna(self) -> Antenna | None:
+        """None also where a calibration takes its place."""
+        if self.antenna is None:
+            return None
+        named, correction = parse_antenna(self.antenna, self.geometry), self.correction
+        if not (correction and correction.knows_antennas):
+            return named
+        if not correction.antenna:
+            notice(f"{self.calibration} holds the antennas' own response, so --antenna is not used")
+        return None
+
+    @cached_property
+    def _calibrated_antennas(self) -> Antennas:
+        return antennas_of(self.geometry.space, self.correction)
+
+    def antennas(self, frequency_hz: float | None, scale: float = 1.0) -> Antennas:
+        """As the options describe them, for a signal at ``scale`` times the receiver's carrier."""
+        if self.named_antenna is None:
+            return self._calibrated_antennas
+        named = self.named_antenna.at(frequency_hz, scale)
+        return antennas_of(self.geometry.space, self.correction, named)
+
+    def stamped(self, found: Calibration) -> Calibration:
+        """With the array and the antennas that it was made for."""
+        array, from_file = self.geometry, is_geometry_file(self.array)
+        points = tuple(map(tuple, array.positions.reshape(array.elements, -1).tolist()))
+        return replace(
+            found,
+            array=self.array,
+            positions=points if from_file else None,
+            unit=array.unit if from_file else None,
+            antenna=self.antenna and os.path.basename(self.antenna),
+        )
+
+    @cached_property
     def read_options(self) -> ReadOptions:
         return ReadOptions(
             self.geometry,
@@ -135,4 +173,5 @@ class FrameSettings:
             "--conjugate": self.conjugate,
             "--remove-dc": self.remove_dc,
             "--calibration": self.calibration,
+            "--antenna": self.antenna,
         }

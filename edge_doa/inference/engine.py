@@ -8,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ..dsp.geometry.antennas import IDEAL, Antennas
 from ..dsp.geometry.sectors import NO_SECTORS, Sectors
 from ..dsp.geometry.space import Space
 from ..network.backends import Backend
@@ -30,6 +31,7 @@ class Options:
     sample_rate_hz: float | None = None
     band_hz: tuple[float, float] | None = None
     speed_m_s: float | None = None
+    antennas: Antennas = IDEAL
 
 
 @dataclass(frozen=True)

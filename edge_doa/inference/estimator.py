@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from ..antennas import parse_antenna
 from ..arrays import Array, Positions, parse_array
-from ..calibration import Calibration, load_calibration
+from ..calibration import Calibration, antennas_of, load_calibration
+from ..dsp.geometry.antennas import IDEAL, Antennas
 from ..errors import InputError, choose, notice
 from ..network.backends import BACKENDS
 from ..text.units import hertz
@@ -41,6 +43,7 @@ class Estimator:
     installed. ``smoothing`` is the classical method's subarray length, or 0 for the empirical
     covariance. ``providers`` are onnxruntime's, such as ``["cuda"]``. ``calibration`` is a file of
     ``edge-doa calibrate``. ``remove_dc`` takes each channel's mean out of each frame.
+    ``antenna`` is ``"dipole"``, ``"monopole"``, or the file of a table of the array's responses.
     """
 
     def __init__(
@@ -60,6 +63,7 @@ class Estimator:
         providers: Sequence[str] = (),
         calibration: str | os.PathLike[str] | Calibration | None = None,
         remove_dc: bool = False,
+        antenna: str | os.PathLike[str] | Antennas | None = None,
     ) -> None:
         choose("precision", precision, PRECISIONS)
         if backend is not None:
@@ -88,11 +92,20 @@ class Estimator:
             self._calibration = load_calibration(calibration, self._array)
             self._calibration.check_kind(sound=self._sound)
             self._calibration.check_carrier(self._options.frequency_hz)
+        self._options = replace(self._options, antennas=self._antennas(antenna))
+        self._calibration = self._calibration and self._calibration.of_channels
         self._engine = _open_engine(self._array, self._options)
         if self._options.model and self._engine.network and Path(self._options.model).exists():
             # A copy in another process may have another working directory.
             folder = self._engine.network.model.path.resolve()
             self._options = replace(self._options, model=str(folder))
+
+    def _antennas(self, given: str | os.PathLike[str] | Antennas | None) -> Antennas:
+        if given is not None and not isinstance(given, Antennas):
+            if self._sound:
+                raise InputError("sound has microphones, not antennas; leave --antenna out")
+            given = parse_antenna(given, self._array).at(self._options.frequency_hz)
+        return antennas_of(self._array.space, self._calibration, given or IDEAL)
 
     def __getstate__(self) -> dict[str, Any]:
         """An interpreter cannot be pickled, so a copy starts its own."""

@@ -16,6 +16,7 @@ from .pose import UNKNOWN_POSE, Pose
 
 if TYPE_CHECKING:
     from ..dsp.tracking.tracker import Track
+    from .self_calibration import SelfCalibration
 
 VERSION = 1
 _LEAST_SNR = 1e-3  # what an empty channel shows
@@ -159,8 +160,8 @@ def _track(track: Track, heading_deg: float | None) -> dict[str, Any]:
 class Progress:
     """The loop's own health, in constant memory."""
 
-    def __init__(self, counters: Counters) -> None:
-        self.counters = counters
+    def __init__(self, counters: Counters, learning: SelfCalibration | None = None) -> None:
+        self.counters, self.learning = counters, learning
         self._recent: deque[tuple[float, float, float]] = deque(maxlen=_RECENT)
         self._worst_s = 0.0
 
@@ -183,6 +184,9 @@ class Progress:
             "latency_ms": round(1e3 * latencies[len(latencies) // 2], 3),
             "worst_latency_ms": round(1e3 * self._worst_s, 3),
         }
+
+    def self_calibration(self) -> dict[str, Any]:
+        return self.learning.figures() if self.learning else {"state": "off"}
 
     def __str__(self) -> str:
         return (

@@ -13,6 +13,7 @@ from ..system.signals import deferred_stop
 from .frame_queue import Arrivals, FrameQueue, Previewer, read_ahead, unqueued
 from .pose import PoseSource
 from .report import Band, Progress, Report
+from .self_calibration import SelfCalibration
 from .settings import Settings
 from .sink import Sink
 from .station import Splitter, Station, whole_frame
@@ -59,8 +60,11 @@ def run(
     record: Callable[[Block], None] | None = None,
     split: Splitter = whole_frame,
 ) -> Progress:
-    station = Station(settings, summary=summary, split=split)
-    progress = Progress(settings.read_options.counters)
+    learning = None
+    if settings.self_calibration and not summary and SelfCalibration.serves(settings):
+        learning = SelfCalibration(settings)
+    station = Station(settings, summary=summary, split=split, learning=learning)
+    progress = Progress(settings.read_options.counters, learning)
     endless = settings.live or settings.source == ("-",)
     left_out = False  # the frame before this one
 
@@ -105,6 +109,7 @@ def run(
                 if not arrival:
                     sink.flush()
                 sink.tick(progress)
+            station.between_frames()
     publish(station.finish())
     if settings.scan and progress.counters.frames and not station.signals:
         notice("the scan found no signal; check the antennas, the gain and the frequency")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from ..dsp.geometry.antennas import Antennas
 from ..dsp.geometry.sectors import Sectors
 from ..errors import InputError
 from ..frames.settings import FrameSettings
@@ -36,6 +37,8 @@ class Settings(FrameSettings):
     sound_speed: float | None = None
     ignore: tuple[tuple[float, float], ...] = ()
     ignored_hz: tuple[tuple[float, float], ...] = ()
+    self_calibration: bool = True
+    state_folder: str | None = None
     # reporting
     track: bool = False
     heading: float | None = None
@@ -90,10 +93,16 @@ class Settings(FrameSettings):
         }
 
     def estimator(
-        self, frequency_hz: float | None, sound_rate_hz: float | None, scale: float = 1.0
+        self,
+        frequency_hz: float | None,
+        sound_rate_hz: float | None,
+        scale: float = 1.0,
+        antennas: Antennas | None = None,
     ) -> Estimator:
         """``scale`` takes an array in wavelengths to a carrier beside the one that it is for."""
         array = self.geometry
+        if sound_rate_hz and self.antenna:
+            raise InputError("sound has microphones, not antennas; leave --antenna out")
         return Estimator(
             array if scale == 1 else replace(array, positions=array.positions * scale),
             frequency_hz=frequency_hz,
@@ -107,4 +116,5 @@ class Settings(FrameSettings):
             band_hz=self.band,
             speed_m_s=self.sound_speed,
             providers=self.provider,
+            antenna=None if sound_rate_hz else antennas or self.antennas(frequency_hz),
         )

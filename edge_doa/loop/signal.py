@@ -146,7 +146,9 @@ class Signal:
             solve = partial(estimator.estimate_covariance, frame.data, frame.snapshots)
         else:
             solve = partial(estimator.estimate, frame.data)
-        return outside(settings.ignored, solve, sources, engine.most_sources)
+        estimate = outside(settings.ignored, solve, sources, engine.most_sources)
+        self._estimators.observe(tuning, frame, estimate)
+        return estimate
 
     def _tuning_for(self, frame: Block) -> Tuning:
         if frame.part is None:

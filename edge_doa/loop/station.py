@@ -23,6 +23,7 @@ from .swaps import SwapWatch
 
 if TYPE_CHECKING:
     from .scanner import Scanner
+    from .self_calibration import SelfCalibration
 
 # Finds the signals in a frame of the array's channels: each one's lasting id, and its own samples
 # or covariance at its own carrier. The id None is the frame as a whole, whose records name none.
@@ -34,7 +35,7 @@ _DEAD = (
 )
 _ARRAY_ERROR = (
     "the error bars stay wide although the signal is strong, so the array is not as described; "
-    "check its wiring and --array, then run edge-doa calibrate"
+    "check its wiring and --array, then give --antenna or run edge-doa calibrate"
 )
 _SWAPPED = (
     "one source would explain the frames if elements {} and {} were swapped, so the array may not "
@@ -55,10 +56,16 @@ class Station:
     """One array: the health of its channels, its signals, and the estimators that they share.
 
     With ``summary`` the frames are pooled, and only the reports of ``finish`` have angles.
+    ``learning`` is shown every frame, and needs ``between_frames`` to be called.
     """
 
     def __init__(
-        self, settings: Settings, *, summary: bool = False, split: Splitter = whole_frame
+        self,
+        settings: Settings,
+        *,
+        summary: bool = False,
+        split: Splitter = whole_frame,
+        learning: SelfCalibration | None = None,
     ) -> None:
         self._settings, self._summary, self._split = settings, summary, split
         self._scanner: Scanner | None = None
@@ -66,7 +73,9 @@ class Station:
             from . import scanner
 
             self._split = self._scanner = scanner.Scanner(settings)
-        self._estimators = Estimators(settings)
+        self._estimators = Estimators(settings, learning)
+        self._learning = learning
+        self.between_frames = self._estimators.between_frames
         self._signals: OrderedDict[int | None, Signal] = OrderedDict()
         self._frames = 0
         self._preview = Preview()
@@ -159,7 +168,9 @@ class Station:
             self._tell(_DEAD, report.dead if last else lasting)
         watch = self._array_error
         if watch and (watch.add(report.estimate) or (last and watch.throughout)):
-            self._tell_array_error()
+            learner = self._learning and self._learning.latest
+            if not (learner and learner.hopeful):
+                self._tell_array_error()
 
     def _tell_array_error(self) -> None:
         self._array_error = self._swaps = None

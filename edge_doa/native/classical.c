@@ -50,6 +50,11 @@ directions edoa_classical_angles(const host *h, const frame *x, int sources) {
     const real snapshots = x->m.snapshots;
     const bool counting = sources == EDOA_COUNT;
     LARGE eigen e;
+    LARGE frame seen;
+    if (h->estimator->array.antennas->decoupling) {
+        edoa_decouple(&h->estimator->array, &x->m, &seen);
+        x = &seen;
+    }
     if (counting) {
         smoothed(x, first, &e);
         sources = first ? count_mdl(e.values, first, snapshots * (n - first + 1))

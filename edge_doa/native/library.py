@@ -61,6 +61,20 @@ class CModel(Structure):
     )
 
 
+class CAntennas(Structure):
+    _fields_ = (
+        ("conjugate", c_bool),
+        ("factors", c_void_p),
+        ("coupling", c_void_p),
+        ("decoupling", c_void_p),
+        ("pattern", c_void_p),
+        ("rows", c_int),
+        ("columns", c_int),
+        ("bias", c_double),
+        ("misled", c_bool),
+    )
+
+
 class CArray(Structure):
     _fields_ = (
         ("elements", c_int),
@@ -70,6 +84,7 @@ class CArray(Structure):
         ("spacing_wl", c_double),
         ("size_wl", c_double),
         ("rotation", c_double),
+        ("antennas", c_void_p),
     )
 
 

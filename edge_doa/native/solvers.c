@@ -87,14 +87,15 @@ static inline real cost_of(const kernel *c, const cplx *a) {
 static real cost_at(const host *h, const kernel *c, real coordinate) {
     const edoa_estimator *estimator = h->estimator;
     vector a = {{1, 0}};
-    if (h->learned) {
+    if (h->learned || estimator->array.antennas->decoupling) {
         const cplx step = phasor(coordinate * edoa_phase_per_coordinate(&estimator->array));
         for (int i = 1; i < c->of->size; i++) a[i] = times(a[i - 1], step);
     } else {
         const response level = edoa_response_of(estimator, 1, 0);
         const directions d = {1, 1, {{coordinate}}};
         edoa_steer(&level, &d, 0, a, NULL, NULL);
-        for (int i = 0; i < c->of->size; i++) a[i] = scaled(a[i], root(level.elements));
+        const real scale = root(level.elements / energy(a, level.elements));
+        for (int i = 0; i < c->of->size; i++) a[i] = scaled(a[i], scale);
     }
     return cost_of(c, a);
 }

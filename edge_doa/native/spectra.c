@@ -119,8 +119,10 @@ INLINE void all_windows(const edoa_spectra *job) {
             const float *x = job->x + channel * job->channel_step + row * bins * job->sample_step;
             float *cells = job->cells + 2 * (channel * job->rows + row) * bins;
             const float *next = channel + 1 < job->channels ? x + job->channel_step : x;
-            if (job->sample_step == 2) take(x, 2, job->window, job->sign, one.re, one.im, bins);
-            else take(x, job->sample_step, job->window, job->sign, one.re, one.im, bins);
+            if (job->sample_step == 2)
+                take(x, 2, job->window, job->sign, one.re, one.im, bins);
+            else
+                take(x, job->sample_step, job->window, job->sign, one.re, one.im, bins);
             columns(one, height, LANES, job->tables, bins, next, cells);
             turn(one.re, one.im, job->tables + 2 * bins, job->tables + 3 * bins, bins);
             transpose(one.re, two.re, height);

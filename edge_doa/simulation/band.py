@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..antennas import Antenna
 from ..arrays import Array
 from ..dsp.tuning.focusing import path_lengths_wl
 from ..errors import InputError
@@ -49,6 +50,7 @@ class Receiver:
     slope_db: float = 0.0  # of the noise floor, from the band's low end to its high one
     dc_offset_db: float | None = None  # over the whole band's noise
     gains: np.ndarray | None = None  # each element's complex error
+    antenna: Antenna | None = None
 
 
 def random_emitters(count: int, receiver: Receiver, rng: np.random.Generator) -> list[Emitter]:
@@ -139,7 +141,14 @@ def _response(receiver: Receiver, one: Emitter, hertz: np.ndarray) -> np.ndarray
     ratios = 1 + hertz / carrier_hz if carrier_hz else np.ones_like(hertz)
     angles = [one.angle_deg] if one.echo_deg is None else [one.angle_deg, one.echo_deg]
     lengths = path_lengths_wl(receiver.array.points_wl(carrier_hz), np.array(angles), None)
-    response = phasor(lengths[:, :1] * ratios)
+    waves = phasor(lengths[:, None] * ratios[:, None])  # (elements, frequencies, paths)
+    if receiver.antenna:
+        antennas = receiver.antenna.at(carrier_hz, float(ratios.mean()))
+        if antennas.pattern:
+            waves *= antennas.pattern(receiver.array.space.directions(np.array(angles)))[:, None]
+        if (coupling := antennas.response(receiver.array.manifold(carrier_hz)).device) is not None:
+            waves = np.tensordot(coupling, waves, 1)
+    response = waves[..., 0]
     if one.echo_deg is not None:
-        response += _ECHO_GAIN * phasor(lengths[:, 1:] * ratios - _ECHO_DELAY_S * hertz)
+        response += _ECHO_GAIN * waves[..., 1] * phasor(-_ECHO_DELAY_S * hertz)
     return response if receiver.gains is None else response * receiver.gains[:, None]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..dsp.geometry.antennas import IDEAL, Antennas
 from ..dsp.geometry.manifold import Manifold
 from .receiver import disturbance
 from .scenario import Scenario
@@ -27,9 +28,12 @@ def simulate(
     angles_deg: np.ndarray | None = None,
     device: np.ndarray | None = None,
     elevations_deg: np.ndarray | None = None,
+    antennas: Antennas = IDEAL,
 ) -> tuple[np.ndarray, Scene]:
     """Complex64 frames ``(frames, elements, snapshots)`` of one length, and their scenes."""
-    scene = draw_scene(manifold, scenario, frames, rng, angles_deg, device, elevations_deg)
+    scene = draw_scene(
+        manifold, scenario, frames, rng, angles_deg, device, elevations_deg, antennas
+    )
     snapshots = int(draw_snapshots(scenario, rng, 1)[0])
     if scenario.snr_above_limit:
         scene = scene.above_limit(snapshots)
@@ -54,13 +58,14 @@ def simulate_covariances(
     frames: int,
     rng: np.random.Generator,
     device: np.ndarray | None = None,
+    antennas: Antennas = IDEAL,
 ) -> tuple[np.ndarray, np.ndarray, Scene]:
     """Narrowband sample covariances and their snapshot counts, at a cost that ignores the count.
 
     The Gram matrix of the white waveforms and noises is Wishart, so its triangular factor can be
     drawn directly (Bartlett's decomposition). A tone has a fixed power in place of a random one.
     """
-    scene = draw_scene(manifold, scenario, frames, rng, device=device)
+    scene = draw_scene(manifold, scenario, frames, rng, device=device, antennas=antennas)
     snapshots = draw_snapshots(scenario, rng, frames)
     if scenario.snr_above_limit:
         scene = scene.above_limit(snapshots)
@@ -89,6 +94,7 @@ def _ofdm(scene: Scene, rate_hz: int, snapshots: int, rng: np.random.Generator) 
     tones = scene.mixing @ complex_normal(rng, frames, most, OFDM_TONES) / OFDM_TONES**0.5
     relative = np.arange(OFDM_TONES, dtype=np.float32) / OFDM_TONES
     steering = phasor(scene.cycles.astype(np.float32)[..., None] * relative)
+    steering *= scene.patterns[..., None]
     steering += scene.offsets[..., None]
     steering *= tones[:, None]
     spectrum = np.zeros((frames, elements, -(-OFDM_TONES // rate_hz) * rate_hz), np.complex64)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .scenario import Scenario
-from .scene import Scene, complex_normal, phasor
+from .scene import Scene, complex_normal
 
 
 def disturbance(
@@ -49,4 +49,4 @@ def _band_spread(scene: Scene, scenario: Scenario, rng: np.random.Generator) -> 
     width = rng.uniform(*scenario.bandwidth, (len(scene.cycles), 1, 1))
     centred = scene.cycles - scene.cycles.mean(axis=1, keepdims=True)
     slope = 2j * np.pi * width / np.sqrt(12) * centred
-    return scene.receiver @ (slope * phasor(scene.cycles)) @ scene.mixing
+    return scene.receiver @ (slope * scene.waves) @ scene.mixing

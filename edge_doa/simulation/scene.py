@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..dsp.geometry.antennas import IDEAL, Antennas
 from ..dsp.geometry.manifold import Manifold
 from ..dsp.geometry.response import Response
 from ..errors import InputError
@@ -21,6 +22,7 @@ class Scene:
     angles_deg: np.ndarray  # (B, M), padded with NaN
     size_wl: np.ndarray  # (B,)
     cycles: np.ndarray  # (B, N, M): each path's phase at the carrier, in turns
+    patterns: np.ndarray  # (B, N, M): each element's gain towards each source
     offsets: np.ndarray  # (B, N, M): steering-vector noise
     receiver: np.ndarray  # (B, N, N): coupling, then gain and phase errors
     mixing: np.ndarray  # (B, M, M): from independent unit waveforms to the sources
@@ -29,9 +31,14 @@ class Scene:
     dead: np.ndarray  # (B, N): the elements that hear only their receiver's noise
 
     @property
+    def waves(self) -> np.ndarray:
+        """What each element would hear of each source by itself, ``(B, N, M)``."""
+        return phasor(self.cycles) * self.patterns
+
+    @property
     def response(self) -> np.ndarray:
         """From independent unit waveforms to the elements, ``(B, N, M)``."""
-        return self.receiver @ (phasor(self.cycles) + self.offsets) @ self.mixing
+        return self.receiver @ (self.waves + self.offsets) @ self.mixing
 
     def above_limit(self, snapshots: np.ndarray | int) -> Scene:
         """With each SNR taken as the margin over 1 / √(N T), where a source begins to show.
@@ -64,10 +71,12 @@ def draw_scene(
     angles_deg: np.ndarray | None = None,
     device: np.ndarray | None = None,
     elevations_deg: np.ndarray | None = None,
+    antennas: Antennas = IDEAL,
 ) -> Scene:
     """``angles_deg`` and ``elevations_deg``, ``(frames, sources)``, replace the random ones.
 
-    ``device``, ``(elements, elements)``, is a known receiver that the signals pass last.
+    ``device``, ``(elements, elements)``, is a known receiver that the signals pass last, and
+    ``antennas`` are what they meet first.
     """
     if angles_deg is None:
         angles_deg = _draw_angles(manifold, scenario, frames, rng)
@@ -91,6 +100,8 @@ def draw_scene(
     if scenario.coupling[1]:
         receiver = receiver + _coupling(manifold, level(scenario.coupling), errors)
     receiver = (gain * phasor(turn)).astype(np.complex64)[:, :, None] * receiver
+    if (coupling := antennas.response(manifold).device) is not None:
+        receiver = receiver @ coupling.astype(np.complex64)
     if device is not None:
         receiver = device.astype(np.complex64) @ receiver
     offsets = np.zeros((1, 1, 1), np.complex64)
@@ -106,6 +117,9 @@ def draw_scene(
             elevations_deg *= rng.random((frames, 1)) < scenario.raised
     directions = space.directions(np.nan_to_num(angles_deg), np.nan_to_num(elevations_deg))
     cycles = Response(manifold).cycles(directions)
+    patterns = np.ones((1, 1, 1), np.complex64)
+    if antennas.pattern:
+        patterns = antennas.pattern(space.bounded(directions)).astype(np.complex64)
     if space.axes > 1 and len(manifold.spaces) == 1:  # a flat array hears its back as its front
         azimuths, tilts = space.bounded(directions).swapaxes(0, 1)
         moved = (azimuths != directions[:, 0]) & present
@@ -127,6 +141,7 @@ def draw_scene(
         angles_deg=angles_deg,
         size_wl=size_wl,
         cycles=cycles,
+        patterns=patterns,
         offsets=offsets,
         receiver=receiver,
         mixing=mixing,

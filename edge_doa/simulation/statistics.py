@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from ..dsp.features.layouts import Features
+from ..dsp.geometry.antennas import IDEAL, Antennas, decoupled
 from ..dsp.geometry.manifold import Manifold
+from ..dsp.linear import eigh
 from .frames import simulate, simulate_covariances
 from .scenario import Scenario
 
@@ -51,8 +53,12 @@ def draw_statistics(
     frames: int,
     rng: np.random.Generator,
     device: np.ndarray | None = None,
+    antennas: Antennas = IDEAL,
 ) -> Statistics:
-    """Fresh frames from a weighted mixture. ``device`` is a measured receiver matrix."""
+    """Fresh frames from a weighted mixture. ``device`` is a measured receiver matrix.
+
+    Frames of real ``antennas`` are decoupled, as an estimator does before its network sees them.
+    """
     weights = np.array([scenario.weight for scenario in scenarios])
     parts = []
     for scenario, left in zip(
@@ -63,10 +69,15 @@ def draw_statistics(
         for start in range(0, left, chunk):
             count = min(chunk, left - start)
             if samples:
-                x, scene = simulate(manifold, scenario, count, rng, device=device)
+                x, scene = simulate(manifold, scenario, count, rng, None, device, None, antennas)
                 lags, snapshots = features.statistics(x), np.full(count, x.shape[-1])
             else:
-                r, snapshots, scene = simulate_covariances(manifold, scenario, count, rng, device)
+                r, snapshots, scene = simulate_covariances(
+                    manifold, scenario, count, rng, device, antennas
+                )
                 lags = r[:, None]
             parts.append(Statistics(lags, snapshots, scene.size_wl, scene.angles_deg))
-    return concatenate(parts)
+    whole = concatenate(parts)
+    if (decoupler := antennas.decoupler(manifold)) is None:
+        return whole
+    return replace(whole, lags=decoupled(whole.lags, eigh(whole.lags[:, 0]), decoupler)[0])

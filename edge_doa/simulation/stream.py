@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..dsp.geometry.antennas import IDEAL, Antennas
 from ..dsp.geometry.manifold import Manifold
 from ..dsp.geometry.space import Space
 from ..formats.block import Block, check_frame_size
@@ -37,6 +38,7 @@ def simulated_blocks(
     elevations_deg: Sequence[float] | None = None,
     dead_elements: Sequence[int] = (),
     dc_offset_db: float | None = None,
+    antennas: Antennas = IDEAL,
 ) -> Iterator[Block]:
     """Labelled frames without end, all as long as the first scenario's first one.
 
@@ -60,9 +62,7 @@ def simulated_blocks(
         scenario = fixed[rng.choice(len(fixed), p=weights / weights.sum())]
         angles = path(np.arange(first, first + chunk)[:, None]) if path else None
         heights = None if elevations_deg is None else np.tile(elevations_deg, (chunk, 1))
-        x, scene = simulate(
-            manifold, scenario, chunk, rng, angles, device=device, elevations_deg=heights
-        )
+        x, scene = simulate(manifold, scenario, chunk, rng, angles, device, heights, antennas)
         if offsets is not None:
             x += offsets
         for frame, truth, elevations in zip(x, scene.angles_deg, scene.elevations_deg, strict=True):

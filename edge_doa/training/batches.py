@@ -62,8 +62,10 @@ class Batches:
             frames -= len(parts[0])
         if frames:
             manifold, features = self._manifest.manifold, self._manifest.features
-            scenarios = self._recipe.scenarios
-            parts.append(draw_statistics(manifold, scenarios, features, frames, rng, self._device))
+            scenarios, antennas = self._recipe.scenarios, self._recipe.antennas
+            parts.append(
+                draw_statistics(manifold, scenarios, features, frames, rng, self._device, antennas)
+            )
         return concatenate(parts)
 
     def __getitem__(self, step: int) -> Batch:

@@ -13,7 +13,7 @@ from ..dsp.geometry.manifold import Manifold
 from ..dsp.geometry.response import Response
 from ..dsp.metrics import padded
 from ..errors import InputError
-from ..frames.conditioning import condition
+from ..frames.conditioning import as_ideal
 from ..frames.labelled import labelled_frames
 from ..frames.settings import FrameSettings
 from ..simulation.statistics import Statistics, concatenate
@@ -42,7 +42,7 @@ def read_labelled(
     manifold, order = settings.geometry.manifold(frequency_hz).ordered()
     parts, elevations = [], []
     for frame, truth in itertools.islice(labelled_frames(settings, paths), MOST_FRAMES + 1):
-        frame = condition(frame, settings)
+        frame = as_ideal(frame, settings)
         if frame.real or (frame.is_covariance and features.needs_samples):
             raise InputError("this model trains on complex samples; give a recording of those")
         if np.isfinite(frame.data).all() and frame.data.any():

@@ -8,8 +8,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from ..antennas import is_antenna_file, parse_antenna
 from ..arrays import is_geometry_file, parse_array
 from ..dsp.features.layouts import Features
+from ..dsp.geometry.antennas import IDEAL, Antennas
 from ..dsp.geometry.manifold import Manifold
 from ..errors import InputError
 from ..inference.manifest import METHODS, Manifest, Surrogate, position_rows
@@ -96,6 +98,7 @@ class Recipe:
     training: Schedule = field(default_factory=Schedule)
     scenario: tuple[Scenario, ...] = ()
     version: int = VERSION
+    antenna: str | None = None
 
     def __post_init__(self) -> None:
         if self.method is not None:
@@ -107,6 +110,15 @@ class Recipe:
         if not self.array:
             raise InputError('the recipe names no array; add one, like array = "ula:8:0.5wl"')
         return parse_array(self.array).manifold(self.frequency_hz).ordered()[0]
+
+    @cached_property
+    def antennas(self) -> Antennas:
+        """In the same order."""
+        if self.antenna is None:
+            return IDEAL
+        array = parse_array(self.array)
+        order = array.manifold(self.frequency_hz).ordered()[1]
+        return parse_antenna(self.antenna, array).at(self.frequency_hz).ordered(order)
 
     @cached_property
     def scenarios(self) -> tuple[Scenario, ...]:
@@ -126,6 +138,7 @@ class Recipe:
                 self.name, "sound", features=Features("sphere"), method="votes", recipe=self.table()
             )
         manifold, network = self.manifold, self.network
+        assert self.antennas  # which checks a table
         if manifold.elements > MOST_ELEMENTS:
             raise InputError(
                 f"models have at most {MOST_ELEMENTS} elements; "
@@ -193,11 +206,13 @@ def tuning_recipe(manifest: Manifest) -> Recipe:
 
 
 def read_recipe(path: str | Path) -> Recipe:
-    """A geometry file that the recipe names is looked for beside it."""
+    """A geometry file or a table that the recipe names is looked for beside it."""
     table = {"name": Path(path).stem, **read_toml(path)}
     check_version(table.get("version", VERSION), VERSION, path)
     if is_geometry_file(table.get("array")):
         table["array"] = str(Path(path).parent / table["array"])
+    if isinstance(table.get("antenna"), str) and is_antenna_file(table["antenna"]):
+        table["antenna"] = str(Path(path).absolute().parent / table["antenna"])
     return from_table(Recipe, _lower_choices(table), str(path))
 
 
@@ -206,4 +221,5 @@ def _lower_choices(value: Any, key: str = "") -> Any:
         return {name: _lower_choices(item, name) for name, item in value.items()}
     if isinstance(value, list):
         return [_lower_choices(item, key) for item in value]
-    return value.lower() if isinstance(value, str) and key not in ("array", "name") else value
+    choice = isinstance(value, str) and key not in ("array", "name", "antenna")
+    return value.lower() if choice else value

@@ -59,6 +59,20 @@ typedef struct {
 
 /* ---- An array. Lines ascend, and circles run counter-clockwise. */
 
+/* Real antennas and their receivers, as `edge-doa export --c` writes them from `--antenna` or
+ * `--calibration`. Every table is in the order of the positions, holds pairs of a real and an
+ * imaginary part, and may be NULL. docs/antennas.md has the equation. */
+typedef struct {
+    bool conjugate;              /* the receiver swaps the sign of Q; it needs `factors` */
+    const edoa_real *factors;    /* [elements]: what takes each channel's gain and phase out */
+    const edoa_real *coupling;   /* [elements][elements], in place of the model's device */
+    const edoa_real *decoupling; /* [elements][elements]: what the network's frame passes first */
+    const float *pattern;        /* [rows][columns][elements]: a cubic B-spline's coefficients */
+    int rows, columns;
+    edoa_real bias; /* what is added to each error bar, in radians */
+    bool misled;    /* decoupling leaves so much that the network's answer is only a start */
+} edoa_antennas;
+
 typedef struct {
     int elements;
     bool flat;                                     /* false for a line, which has only x */
@@ -67,6 +81,7 @@ typedef struct {
     edoa_real spacing_wl;                          /* of an even line; otherwise 0 */
     edoa_real size_wl;                             /* that spacing, or else the radius */
     edoa_real rotation;                            /* of a circle's first element, in radians */
+    const edoa_antennas *antennas; /* NULL for ideal ones; it must outlive an estimator */
 } edoa_array;
 
 edoa_array edoa_line(int elements, edoa_real spacing_wl);

@@ -51,14 +51,33 @@ static bool serves(const edoa_model *model, const edoa_array *array) {
 }
 
 bool edoa_start(edoa_estimator *estimator, const edoa_model *model, const edoa_array *array) {
+    static const edoa_antennas ideal = {0};
     estimator->model = NULL;
     if (!has_room_for(model) || !serves(model, array)) return false;
     estimator->model = model;
     estimator->array = *array;
+    if (!array->antennas) estimator->array.antennas = &ideal;
     edoa_start_error_prior(estimator);
     if (edoa_start_response(estimator)) return true;
     estimator->model = NULL;
     return false;
+}
+
+/* Takes out what a calibration found of the channels. The trace stays 1. */
+static void correct(const edoa_antennas *antennas, int n, matrix *r) {
+    const real *factors = antennas->factors;
+    real total = 0;
+    for (int i = 0; i < n; i++) {
+        total += r->rows[i][i].re * (square(factors[2 * i]) + square(factors[2 * i + 1]));
+    }
+    for (int i = 0; i < n; i++) {
+        for (int j = 0; j < n; j++) {
+            const cplx both = against(make(factors[2 * j], factors[2 * j + 1]),
+                                      make(factors[2 * i], factors[2 * i + 1]));
+            const cplx entry = antennas->conjugate ? conjugate(r->rows[i][j]) : r->rows[i][j];
+            r->rows[i][j] = scaled(times(entry, both), 1 / total);
+        }
+    }
 }
 
 /* In the array's order, and over the total power. */
@@ -81,6 +100,7 @@ static edoa_status unpack(const edoa_array *array, const real *covariance, matri
             r->rows[i][j] = scaled(row == column ? make(own, 0) : entry, scale);
         }
     }
+    if (array->antennas->factors) correct(array->antennas, n, r);
     return EDOA_OK;
 }
 
@@ -99,6 +119,7 @@ static real degrees_of(bool flat, real coordinate) {
 
 static edoa_status report(const edoa_array *array, const fit *v, edoa_result *result) {
     real angles_deg[SOURCES];
+    const real bias = square(array->antennas->bias);
     int order[SOURCES];
     for (int k = 0; k < v->of.count; k++) {
         const real sum = v->of.at[0][k] + v->of.at[v->of.axes - 1][k] + v->error;
@@ -108,14 +129,15 @@ static edoa_status report(const edoa_array *array, const fit *v, edoa_result *re
     edoa_sort(angles_deg, v->of.count, order);
     for (int k = 0; k < v->of.count; k++) {
         const int place = order[k];
-        const real deviation = v->deviations.at[0][place];
+        const real deviation = root(square(v->deviations.at[0][place]) + bias);
         for (int axis = 0; axis < v->of.axes; axis++) {
             result->coordinates[axis][k] = v->of.at[axis][place];
         }
         result->angles_deg[k] = angles_deg[place];
         result->elevations_deg[k] = result->elevation_std_deg[k] = 0;
         if (array->flat) {
-            const real tilt = v->of.at[TILT][place], of_tilt = v->deviations.at[TILT][place];
+            const real tilt = v->of.at[TILT][place];
+            const real of_tilt = root(square(v->deviations.at[TILT][place]) + bias);
             result->std_deg[k] = least(deviation * DEGREES, 2 * BLIND_LINE_DEG);
             result->elevations_deg[k] = MATH(acos)(clip(tilt, 0, 1)) * DEGREES;
             result->elevation_std_deg[k] = least(arcsine_std_deg(tilt, of_tilt), 45);

@@ -81,8 +81,8 @@ VECTORISED static void log_matrix(const eigenpairs *m, const real *levels, matri
     }
 }
 
-OWN_FRAME real edoa_encode(const edoa_estimator *estimator, const matrix *r, const eigenpairs *m,
-                           float *inputs) {
+OWN_FRAME static real encode(const edoa_estimator *estimator, const matrix *r, const eigenpairs *m,
+                             float *inputs) {
     const edoa_model *model = estimator->model;
     const int n = model->elements;
     pose found;
@@ -116,6 +116,19 @@ OWN_FRAME real edoa_encode(const edoa_estimator *estimator, const matrix *r, con
         *inputs++ = (float)turned.im;
     }
     return found.turn + estimator->array.rotation;
+}
+
+OWN_FRAME static real encode_decoupled(const edoa_estimator *estimator, const eigenpairs *m,
+                                       float *inputs) {
+    LARGE frame seen;
+    edoa_decouple(&estimator->array, m, &seen);
+    return encode(estimator, &seen.r, &seen.m, inputs);
+}
+
+real edoa_encode(const edoa_estimator *estimator, const matrix *r, const eigenpairs *m,
+                 float *inputs) {
+    if (estimator->array.antennas->decoupling) return encode_decoupled(estimator, m, inputs);
+    return encode(estimator, r, m, inputs);
 }
 
 int edoa_feature_count(const edoa_model *model) {

@@ -97,6 +97,18 @@ void edoa_variance_terms(const eigenpairs *m, int count, real *noise, real *fact
 
 static inline bool is_short(const eigenpairs *m) { return m->snapshots < 2 * m->of.size; }
 
+typedef struct {
+    matrix r; /* in the array's order, and over its trace */
+    eigenpairs m;
+} frame;
+
+/* ---- antennas. A started estimator's array always has some. */
+
+/* Each element's gain, and its derivatives by the angle and by the tilt. */
+void edoa_pattern(const edoa_array *array, real angle, real tilt, vector gains[3]);
+/* The frame that ideal antennas would give, with the same eigenvalues. */
+void edoa_decouple(const edoa_array *array, const eigenpairs *m, frame *result);
+
 /* ---- receiver. Each leaves `m` as it is, and returns it where there is nothing to take out. */
 
 const eigenpairs *edoa_equalise_noise(const eigenpairs *m, eigenpairs *result);
@@ -195,11 +207,6 @@ void edoa_esprit(const eigen *signal, int count, real *phases);
 directions edoa_from_phases(const edoa_array *array, const real *phases, int count, real turn);
 
 /* ---- estimate: the steps before and after a proposal */
-
-typedef struct {
-    matrix r; /* in the array's order, and over its trace */
-    eigenpairs m;
-} frame;
 
 edoa_status edoa_begin(const edoa_estimator *estimator, const real *covariance, uint32_t snapshots,
                        int sources, frame *x, edoa_result *result);

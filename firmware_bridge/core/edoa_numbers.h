@@ -97,6 +97,13 @@ static inline cplx inner(const cplx *a, const cplx *b, int n) {
     return sum;
 }
 
+/* The sum of row[i] x[i], for a row of real and imaginary parts. */
+static inline cplx row_times(const real *row, const cplx *x, int n) {
+    cplx sum = {0, 0};
+    for (int i = 0; i < n; i++) sum = plus(sum, times(make(row[2 * i], row[2 * i + 1]), x[i]));
+    return sum;
+}
+
 static inline real energy(const cplx *a, int n) {
     real sum = 0;
     for (int i = 0; i < n; i++) sum += power(a[i]);

@@ -53,6 +53,7 @@
 #define EDOA_EIGEN_MOST_SNAPSHOTS ((edoa_real)1048576.0)
 #define EDOA_PACKED_MOST_SNAPSHOTS ((edoa_real)2048.0)
 #define EDOA_VIRTUAL_SPACING_WL ((edoa_real)0.4)
+#define EDOA_SINE_LIMIT ((edoa_real)0.998)
 #define EDOA_MVDR_LOADING ((edoa_real)1e-06)
 
 #endif

@@ -23,16 +23,13 @@ static real along(const real *wavenumber, cplx u) {
     return wavenumber[0] * u.re + wavenumber[1] * u.im;
 }
 
-/* From what all ideal elements hear to what the live ones of this device give. */
+/* From what all elements hear alone to what the live ones of this device give. */
 static void through_device(const response *a, const cplx *ideal, cplx *x) {
     const int all = a->estimator->array.elements;
-    const real *device = a->estimator->model->device;
+    const real *device = a->estimator->array.antennas->coupling;
+    if (!device) device = a->estimator->model->device;
     for (int i = 0; i < a->elements; i++) {
-        x[i] = device ? make(0, 0) : ideal[a->live[i]];
-        for (int j = 0; device && j < all; j++) {
-            const real *entry = &device[2 * (a->live[i] * all + j)];
-            x[i] = plus(x[i], times(make(entry[0], entry[1]), ideal[j]));
-        }
+        x[i] = device ? row_times(&device[2 * a->live[i] * all], ideal, all) : ideal[a->live[i]];
     }
 }
 
@@ -42,13 +39,20 @@ void edoa_steer(const response *a, const directions *d, int source, cplx *x, cpl
     const int all = a->estimator->array.elements;
     const cplx heading = heading_of(a, d, source), u = scaled(heading, tilt_of(a, d, source));
     const real norm = 1 / root((real)all);
-    vector ideal, slope;
+    const bool patterned = a->estimator->array.antennas->pattern;
+    vector ideal, slope, gains[3];
     if (a->estimator->even) {
         const cplx step = phasor((wavenumbers[1][0] - wavenumbers[0][0]) * u.re);
         ideal[0] = scaled(phasor(along(wavenumbers[0], u)), norm);
         for (int i = 1; i < all; i++) ideal[i] = times(ideal[i - 1], step);
     } else {
         for (int i = 0; i < all; i++) ideal[i] = scaled(phasor(along(wavenumbers[i], u)), norm);
+    }
+    if (patterned)
+        edoa_pattern(&a->estimator->array, d->at[0][source], tilt_of(a, d, source), gains);
+    for (int i = 0; patterned && i < all; i++) {
+        for (int axis = 1; axis < 3; axis++) gains[axis][i] = times(gains[axis][i], ideal[i]);
+        ideal[i] = times(gains[0][i], ideal[i]);
     }
     through_device(a, ideal, x);
     const cplx tangents[2] = {a->estimator->array.flat ? make(-u.im, u.re) : make(-1, 0), heading};
@@ -58,6 +62,7 @@ void edoa_steer(const response *a, const directions *d, int source, cplx *x, cpl
         for (int i = 0; i < all; i++) {
             const real rate = along(wavenumbers[i], tangents[axis]);
             slope[i] = make(-ideal[i].im * rate, ideal[i].re * rate);
+            if (patterned) slope[i] = plus(slope[i], gains[1 + axis][i]);
         }
         through_device(a, slope, derivatives[axis]);
     }

@@ -122,7 +122,8 @@ OWN_FRAME static void select_among(const edoa_estimator *estimator, uint32_t dea
     p.m = edoa_equalise_noise(m, &equalised);
     const bool unusual = dead || p.m != m || 2 * proposed->of.count > estimator->array.elements;
     if (sources == EDOA_COUNT) p.m = edoa_remove_bandwidth(&p.spaces[0], p.m, &narrowed);
-    choose(&p, &proposed->of, proposed->learned * (unusual ? EDOA_UNUSUAL_TRUST : 1), best);
+    const bool learned = proposed->learned && !estimator->array.antennas->misled;
+    choose(&p, &proposed->of, learned * (unusual ? EDOA_UNUSUAL_TRUST : 1), best);
     best->dead = dead;
 }
 

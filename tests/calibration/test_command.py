@@ -54,7 +54,7 @@ def test_a_useless_reference_is_refused_and_the_old_file_kept():
     [
         ("{", "not valid JSON"),
         ("{}", "not a calibration"),
-        ('{"version": 3}', "upgrade"),
+        ('{"version": 4}', "upgrade"),
         ('{"version": 1, "gain_db": [0, 0, 0, NaN], "phase_deg": [0, 0, 0, 0]}', "a number"),
         ('{"version": 1, "gain_db": [0, 0, 0, 0], "phase_deg": [0]}', "each channel"),
     ],

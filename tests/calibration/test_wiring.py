@@ -74,7 +74,7 @@ def test_labels_that_nothing_explains_are_refused():
 def test_coupling_is_fitted_and_makes_no_source_of_noise():
     coupled = {"coupling": (0.25, 0.25), "noise_follows_gain": 1}
     saved, _ = calibrate(C5, range(0, 360, 45), lambda x: x[[1, 0, 2, 3, 4]], **coupled)
-    assert (saved["version"], saved["channels"]) == (2, [1, 0, 2, 3, 4])
+    assert (saved["version"], saved["channels"]) == (3, [1, 0, 2, 3, 4])
     estimator = Estimator(C5, model="none", calibration="c.json")
     x = heard(C5, [70, 160], 9, **coupled)[[1, 0, 2, 3, 4]]
     assert estimator.estimate(x).angles_deg == pytest.approx([70, 160], abs=0.5)

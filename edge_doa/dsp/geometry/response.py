@@ -10,6 +10,7 @@ import numpy as np
 from ..linear import adjoint, power
 from ..parameters import TUNING
 from .manifold import Manifold
+from .pattern import Pattern
 from .space import Space
 
 if TYPE_CHECKING:
@@ -20,10 +21,10 @@ _MOST_ENTRIES = 1 << 21  # of a grid's responses, which then take 32 MiB
 
 
 class Response:
-    """a(u) = M exp(j 2π p·u) / √N over one ``space``, at the elements that are not ``dead``.
+    """a(u) = M (g(u) ⊙ exp(j 2π p·u)) / √N over one ``space``, at the elements that live.
 
     The positions p count from their middle. M is ``device``: the gains, phases and coupling of one
-    real array, where they were measured. ``space`` defaults to the one with every axis.
+    real array. g is the elements' ``pattern``. ``space`` defaults to the one with every axis.
     """
 
     def __init__(
@@ -32,29 +33,37 @@ class Response:
         space: Space | None = None,
         device: np.ndarray | None = None,
         dead: tuple[int, ...] = (),
+        pattern: Pattern | None = None,
     ) -> None:
         self.manifold, self.space = manifold, space or manifold.spaces[-1]
-        self.device, self.dead = device, dead
+        self.device, self.dead, self.pattern = device, dead, pattern
+        self.ideal = device is None and pattern is None
         self.live = np.delete(np.arange(manifold.elements), list(dead))
         self.elements = len(self.live)
         wavenumbers = 2 * np.pi * (manifold.points_wl - manifold.points_wl.mean(axis=0))
         self.wavenumbers = wavenumbers[self.live]
         # Coupling brings what a dead element's antenna hears to the live ones.
-        self._exponents = 1j * (self.wavenumbers if device is None else wavenumbers)
-        self._rows = None if device is None else device[self.live]
+        self._exponents = 1j * (self.wavenumbers if self.ideal else wavenumbers)
+        self._rows = (np.eye(manifold.elements) if device is None else device)[self.live]
         self._log_norm = -0.5 * np.log(manifold.elements)
         self._last_part = self
 
     def __call__(self, directions: np.ndarray) -> np.ndarray:
         """``(..., axes, K)`` to ``(..., elements, K)``."""
         a = np.exp(self._exponents @ self.space.vectors(directions) + self._log_norm)
-        return a if self._rows is None else self._rows @ a
+        return a if self.ideal else self._real(a, directions)
+
+    def _real(self, ideal: np.ndarray, directions: np.ndarray) -> np.ndarray:
+        return self._rows @ (ideal * self.pattern(directions) if self.pattern else ideal)
 
     def with_derivatives(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """a, and da / d coordinate as ``(..., elements, axes × K)``."""
         a = np.exp(self._exponents @ self.space.vectors(directions) + self._log_norm)
         d = (self._exponents @ self.space.tangents(directions)) * self.space.each_axis(a)
-        return (a, d) if self._rows is None else (self._rows @ a, self._rows @ d)
+        if self.pattern:
+            gains, slopes = self.pattern.with_derivatives(directions)
+            a, d = a * gains, d * self.space.each_axis(gains) + self.space.each_axis(a) * slopes
+        return (a, d) if self.ideal else (self._rows @ a, self._rows @ d)
 
     def cycles(self, directions: np.ndarray) -> np.ndarray:
         """p·u from the origin of the positions, at every element: ``(..., N, K)``."""
@@ -63,7 +72,7 @@ class Response:
     def steering(self, directions: np.ndarray) -> np.ndarray:
         """The response as signals have it: with its phase at that origin, and not divided by √N."""
         a = np.exp(2j * np.pi * self.cycles(directions))
-        return a[..., self.live, :] if self._rows is None else self._rows @ a
+        return a[..., self.live, :] if self.ideal else self._real(a, directions)
 
     def on_horizon(self, coordinate: np.ndarray) -> np.ndarray:
         """The same for ``(..., K)`` coordinates of the first axis."""
@@ -78,13 +87,14 @@ class Response:
         """The same array over the first axis alone. A solid one is taken as seen from above."""
         if self.manifold.spaces[0].axes == 1:
             return self.spaces[0]
-        return Response(Manifold(self.manifold.points_wl[:, :2]), None, self.device).level
+        from_above = Manifold(self.manifold.points_wl[:, :2])
+        return Response(from_above, None, self.device, (), self.pattern).level
 
     @cached_property
     def spaces(self) -> tuple[Response, ...]:
         """The same array over each space in which it looks for sources, the simplest first."""
         return tuple(
-            self if space == self.space else Response(self.manifold, space, self.device, self.dead)
+            self if space == self.space else self._like(space, self.dead)
             for space in self.manifold.spaces
         )
 
@@ -92,8 +102,11 @@ class Response:
         """The last one is kept with its grids, since an element stays dead."""
         part = self._last_part
         if part.dead != dead:
-            part = self._last_part = Response(self.manifold, self.space, self.device, dead)
+            part = self._last_part = self._like(self.space, dead)
         return part
+
+    def _like(self, space: Space, dead: tuple[int, ...]) -> Response:
+        return Response(self.manifold, space, self.device, dead, self.pattern)
 
     def bounded(self, directions: np.ndarray) -> np.ndarray:
         """``(axes, K)``, kept to the directions that exist, and on a line to the nearest alias."""

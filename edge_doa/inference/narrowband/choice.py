@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import shlex
 
+from ...antennas import is_antenna_file, parse_antenna
 from ...arrays import Array
+from ...dsp.geometry.antennas import Antennas
 from ...dsp.geometry.manifold import Manifold
 from ...dsp.geometry.response import Response
 from ...errors import InputError, ModelError, choose, notice
@@ -38,7 +40,19 @@ def open_narrowband(array: Array, options: Options) -> Narrowband:
         refine=options.refine,
         network=network,
         compiled=options.backend != "numpy",
+        antennas=_antennas(array, model, options),
     )
+
+
+def _antennas(array: Array, model: Model | None, options: Options) -> Antennas:
+    """Unless others are named, a model that was trained for a kind of antenna gets that."""
+    trained = model.manifest.recipe.get("antenna") if model else None
+    if not (model and trained and options.antennas.ideal):
+        return options.antennas
+    if is_antenna_file(trained):
+        notice(f"model {model.manifest.name} was trained for a table; give that as --antenna too")
+        return options.antennas
+    return parse_antenna(trained, array).at(options.frequency_hz)
 
 
 def _find_model(array: Array, manifold: Manifold, options: Options) -> Model | None:

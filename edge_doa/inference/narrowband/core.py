@@ -11,13 +11,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...dsp.features.covariance import unpacked
+from ...dsp.linear import eigh
 from ...dsp.subspace.spectra import search_grid
 from ...errors import MissingExtraError
 from ...formats.block import set_bits
 from ...native import library
 from ...network.backends import CBackend
 from ..result import INVALID, NO_SOURCE, OK, SILENT, Estimate, Figures, finished, without_angles
-from .description import array_fields, beyond_the_core, model_fields
+from .description import antenna_fields, array_fields, beyond_the_core, model_fields
 from .evidence import FrameEvidence, Setup
 from .subspaces import Classical, Frame, Learned, LearnedMatrix, Matrix
 
@@ -57,6 +58,8 @@ class Core:
         self.proposes = not (isinstance(source, Learned) and beyond_the_core(source.manifest))
         self._model = self._describe_model()
         array = library.CArray(**array_fields(setup.manifold, setup.order))
+        self._antennas = self._describe_antennas()
+        array.antennas = ctypes.addressof(self._antennas)
         self._estimator = _doubles(library.estimator_bytes())()
         self.started = self._library.edoa_start(self._estimator, byref(self._model), byref(array))
         self._host = self._describe_host()
@@ -85,9 +88,13 @@ class Core:
             if isinstance(backend, CBackend):
                 model.network, model.input_gain = backend.network, backend.input_gain
         model.damping = manifest.refine_damping
-        if manifest.device_matrix is not None:
-            model.device = self._address_of(manifest.device_matrix, complex)
         return model
+
+    def _describe_antennas(self) -> library.CAntennas:
+        setup = self._setup
+        numbers, tables = antenna_fields(setup.response, setup.decoupler, setup.bias, setup.misled)
+        addresses = {name: self._address_of(one, one.dtype.type) for name, one in tables.items()}
+        return library.CAntennas(**numbers, **addresses)
 
     def _describe_host(self) -> library.CHost:
         source, setup = self._source, self._setup
@@ -232,7 +239,8 @@ class CoreEvidence:
         order = np.arange(n) if setup.order is None else setup.order
         r = setup.ordered(unpacked(packed.reshape(n, n)))
         if not isinstance(matrix, LearnedMatrix):
-            matrix = replace(matrix, r=r, snapshots=self.snapshots, sources=int(sources))
+            seen = r if setup.decoupler is None else setup.decoupled(r[None], eigh(r))[0][0]
+            matrix = replace(matrix, r=seen, snapshots=self.snapshots, sources=int(sources))
         elif len(gram):
             gram = gram.reshape(matrix.surrogate.size, -1)
             matrix = replace(matrix, gram=gram, turn=np.array([turn]))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...dsp.geometry.manifold import Manifold
+from ...dsp.geometry.response import Response
 from ...native.library import MOST_ELEMENTS
 from ..manifest import Manifest
 
@@ -75,3 +76,16 @@ def array_fields(manifold: Manifold, order: np.ndarray | None) -> dict[str, Any]
         "size_wl": manifold.size_wl,
         "rotation": manifold.circle_rotation or 0.0,
     }
+
+
+def antenna_fields(
+    response: Response, decoupler: np.ndarray | None, bias: float, misled: bool
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The numbers of ``edoa_antennas``, and the complex arrays that it points to."""
+    numbers: dict[str, Any] = {"bias": bias, "misled": misled}
+    matrices = {"coupling": response.device, "decoupling": decoupler}
+    tables = {name: one.astype(complex) for name, one in matrices.items() if one is not None}
+    if response.pattern:
+        tables["pattern"] = response.pattern.coefficients.astype(np.complex64)
+        numbers["rows"], numbers["columns"], _ = tables["pattern"].shape
+    return numbers, tables

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...dsp.features.covariance import covariance
-from ...dsp.geometry.response import Response
+from ...dsp.geometry.antennas import IDEAL, Antennas
 from ...dsp.geometry.sectors import NO_SECTORS, Sectors
 from ...dsp.linear import eigh
 from ...dsp.subspace import spectra
@@ -29,7 +29,8 @@ class Narrowband:
     """``order`` takes the caller's channels to those of the ordered manifold of ``source``.
 
     ``method`` and ``refine`` default to the model's. If ``compiled``, the C core does whatever it
-    can of a frame, which is all but another back end's network. numpy does the rest.
+    can of a frame, which is all but another back end's network. numpy does the rest. ``antennas``
+    are in the caller's order.
     """
 
     def __init__(
@@ -41,6 +42,7 @@ class Narrowband:
         refine: bool | None = None,
         network: Network | None = None,
         compiled: bool = True,
+        antennas: Antennas = IDEAL,
     ) -> None:
         manifest = source.manifest if isinstance(source, Learned) else None
         self.source, self.manifold, self.network = source, source.manifold, network
@@ -51,8 +53,17 @@ class Narrowband:
         # A classical solver looks along the horizon only, which says nothing around a solid array.
         self._proposes = manifest is not None or self.manifold.spaces[0].axes == 1
         refinement = Refinement.of(manifest, refine) if self._proposes else Refinement.SELECTION
-        response = Response(self.manifold, device=manifest.device_matrix if manifest else None)
-        self._setup = Setup(response, order, self.method, refinement)
+        antennas = antennas.ordered(order)
+        assumes_ideal = manifest is not None or self.manifold.spacing_wl
+        self._setup = Setup(
+            response=antennas.response(self.manifold, manifest.device_matrix if manifest else None),
+            order=order,
+            method=self.method,
+            refinement=refinement,
+            decoupler=antennas.decoupler(self.manifold) if assumes_ideal else None,
+            bias=antennas.bias,
+            misled=manifest is not None and antennas.misleads_network(self.manifold),
+        )
         self.core = open_core(source, self._setup) if compiled else None
 
     @cached_property
@@ -95,7 +106,8 @@ class Narrowband:
             return [fault or next(solved) for fault in faults]
         ordered = self._setup.ordered(lags)
         values, vectors = eigen = eigh(ordered[:, 0].astype(complex, copy=False))
-        subspaces: Sequence[Subspace] = self.source(ordered, counts, eigen)
+        seen, seen_eigen = self._setup.decoupled(ordered, eigen)
+        subspaces: Sequence[Subspace] = self.source(seen, counts, seen_eigen)
         frames = zip(
             ordered[:, 0],
             counts.tolist(),

@@ -6,15 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...dsp.geometry.antennas import decoupled
 from ...dsp.geometry.manifold import Manifold
 from ...dsp.geometry.response import Response
 from ...dsp.likelihood.eigenpairs import decompose
 from ...dsp.likelihood.error_bars import keep_angles
 from ...dsp.likelihood.fitting import explained_share
+from ...dsp.linear import Eigen
 from ...dsp.subspace import spectra
 from ..result import Figures, in_degrees
 from .description import Refinement
-from .subspaces import LearnedMatrix, Matrix
+from .subspaces import LearnedMatrix, Matrix, scanning_vectors
 
 _LEVEL = 0.01  # a tilt that changes a response too little to matter to a beam
 _NOISE = 0.01  # beside unit sources, in a covariance that is built from directions
@@ -22,12 +24,19 @@ _NOISE = 0.01  # beside unit sources, in a covariance that is built from directi
 
 @dataclass(frozen=True)
 class Setup:
-    """What an engine's frames share. ``order`` takes the caller's channels to ``manifold``."""
+    """What an engine's frames share. ``order`` takes the caller's channels to ``manifold``.
+
+    ``decoupler`` makes a frame look like that of ideal antennas, for the networks and solvers that
+    assume them. ``bias`` is that of the antennas.
+    """
 
     response: Response
     order: np.ndarray | None
     method: str
     refinement: Refinement
+    decoupler: np.ndarray | None = None
+    bias: float = 0.0
+    misled: bool = False  # whether the network's answer is only a start, like a solver's
 
     @property
     def manifold(self) -> Manifold:
@@ -36,6 +45,13 @@ class Setup:
     def ordered(self, r: np.ndarray) -> np.ndarray:
         """``(..., N, N)`` from the caller's order to the manifold's."""
         return r if self.order is None else r[..., self.order[:, None], self.order]
+
+    def decoupled(self, lags: np.ndarray, eigen: Eigen) -> tuple[np.ndarray, Eigen]:
+        """``(..., lags, N, N)`` and the decomposition of lag 0, as a proposal is made from them."""
+        return (lags, eigen) if self.decoupler is None else decoupled(lags, eigen, self.decoupler)
+
+    def in_degrees(self, directions: np.ndarray, deviations: np.ndarray) -> tuple[np.ndarray, ...]:
+        return in_degrees(self.response.space, directions, np.hypot(deviations, self.bias))
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,21 +86,26 @@ class FrameEvidence:
             return self.fitted
         response = self.setup.response
         fit = keep_angles(response, decompose(self.r, self.snapshots), self.directions[0])
-        _, *columns = in_degrees(response.space, fit.directions, fit.deviations)
+        _, *columns = self.setup.in_degrees(fit.directions, fit.deviations)
         return Figures.of(columns, array_error(fit.error, self.r, self.snapshots))
 
     def covariance(self) -> np.ndarray:
         return self.matrix.covariance()
 
     def spectrum(self, grid_deg: np.ndarray) -> np.ndarray:
-        """Where the search won, or a source is above the horizon, that of the directions found."""
+        """That of the matrix that was solved, if its peaks are the answer's.
+
+        Where the search won, a source may be above the horizon, or the solver read a decoupled
+        frame, it is that of the directions found.
+        """
         response, count = self.setup.response, self.directions.shape[1]
         coordinate = response.space.coordinate(grid_deg)
         learned = isinstance(self.matrix, LearnedMatrix)
-        if count and not (self.proposed and (learned or response.space.axes == 1)):
+        own = self.proposed and self.setup.decoupler is None
+        if count and not (own and (learned or response.space.axes == 1)):
             level = response.on_horizon(self.directions[0])
             kernel = spectra.music_kernel(np.linalg.qr(level)[0]) + 1e-4 * np.eye(len(level))
-            return 1 / spectra.quadratic_form(kernel, response.on_horizon(coordinate))
+            return 1 / spectra.quadratic_form(kernel, scanning_vectors(response, coordinate))
         kernel = spectra.kernel(self.covariance(), self.setup.method, count)
         return 1 / spectra.quadratic_form(kernel, self.matrix.steering(response, coordinate))
 
@@ -99,10 +120,10 @@ class FrameEvidence:
 
     def beam(self, toward_deg: float, grid_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         manifold, order, matrix = self.setup.manifold, self.setup.order, self.matrix
-        ideal_line = manifold.spacing_wl and self.setup.response.device is None
+        ideal_line = manifold.spacing_wl and self.setup.response.ideal
         virtual = isinstance(matrix, LearnedMatrix) and (matrix.projector or not ideal_line)
         live = self._live()
-        if virtual or not self.proposed or self.dead:
+        if virtual or not self.proposed or self.dead or self.setup.decoupler is not None:
             # A projector would give a plain beam without nulls, and a virtual array the wrong one.
             # Independent sources at the angles found have the same subspace on the real array.
             found = self._responses()[live] * len(live) ** 0.5

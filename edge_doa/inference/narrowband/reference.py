@@ -8,7 +8,7 @@ from ...dsp.likelihood.eigenpairs import decompose
 from ...dsp.likelihood.evidence import Fit
 from ...dsp.likelihood.fitting import damped_step
 from ...dsp.likelihood.selection import Proposal, select
-from ..result import NO_ANGLES, Estimate, Figures, found, in_degrees
+from ..result import NO_ANGLES, Estimate, Figures, found
 from .description import Refinement
 from .evidence import FrameEvidence, Setup, array_error
 from .subspaces import Classical, Frame, Learned
@@ -35,7 +35,7 @@ class Reference:
 
     def select(self, frame: Frame, angles: np.ndarray, sources: int | None) -> Fit:
         pairs = decompose(frame.r, frame.snapshots, frame.eigen)
-        proposal = Proposal(angles, self._learned)
+        proposal = Proposal(angles, self._learned and not self._setup.misled)
         return select(self._setup.response, frame.r, pairs, proposal, sources)
 
     def _damped(self, frame: Frame, angles: np.ndarray) -> np.ndarray:
@@ -52,7 +52,7 @@ class Reference:
         if fit.count:
             ascending = space.degrees(directions[0]).argsort()
             directions = directions[:, ascending]
-            angles_deg, *columns = in_degrees(space, directions, fit.deviations[:, ascending])
+            angles_deg, *columns = self._setup.in_degrees(directions, fit.deviations[:, ascending])
         evidence = FrameEvidence(
             setup=self._setup,
             r=r,

@@ -12,7 +12,7 @@ from ...dsp.features.covariance import count_mdl, smooth
 from ...dsp.features.layouts import Features
 from ...dsp.geometry.manifold import Manifold, unitary_basis, vandermonde
 from ...dsp.geometry.response import Response
-from ...dsp.linear import Eigen, adjoint, eigh
+from ...dsp.linear import Eigen, adjoint, eigh, power
 from ...dsp.parameters import NUMERICS
 from ...network.backends import Backend
 from ..manifest import Manifest, Surrogate
@@ -69,7 +69,17 @@ class ClassicalMatrix:
         return smooth(self.r, self.length) if self.length else self.r.copy()
 
     def steering(self, response: Response, coordinate: np.ndarray) -> np.ndarray:
-        return response.on_horizon(coordinate)[..., : self.length or None, :]
+        """An even line's frame has been decoupled, so that it can be smoothed."""
+        if response.manifold.spacing_wl and not response.ideal:
+            phases = coordinate * response.manifold.phase_per_coordinate
+            return vandermonde(phases, self.length or len(self.r))
+        return scanning_vectors(response, coordinate)[..., : self.length or None, :]
+
+
+def scanning_vectors(response: Response, coordinate: np.ndarray) -> np.ndarray:
+    """The responses on the horizon, each √N long, so that no dip in gain passes for a source."""
+    a = response.on_horizon(coordinate)
+    return a if response.ideal else a / np.sqrt(power(a).mean(axis=-2, keepdims=True))
 
 
 def _basis(surrogate: Surrogate) -> np.ndarray:

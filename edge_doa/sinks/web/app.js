@@ -40,6 +40,12 @@ function showChannels({ record, eigenvalues, levels_db: levels }) {
   drawBars("levels", levels, Math.max(...levels.filter(Number.isFinite)), (n) => faults.includes(n) ? "fault" : "signal");
 }
 
+function selfCalibration({ state, frames, coupling }) {
+  if (state === "calibrated") return coupling ? "channels and coupling" : "channels";
+  if (state === "as-described") return "not needed";
+  return state === "listening" && frames ? `listening, ${frames} heard` : state;
+}
+
 function showHealth(health, record) {
   const figures = {
     "rate": `${health.rate_hz.toFixed(1)} frames/s`,
@@ -48,6 +54,7 @@ function showHealth(health, record) {
     "fit": record?.fit.toFixed(2) ?? "–",
     "dropped, lost": `${health.dropped}, ${health.lost}`,
     "CRC errors": String(health.crc_errors),
+    "self-calibration": selfCalibration(health.self_calibration),
   };
   $("health").replaceChildren(...Object.entries(figures).flatMap(([k, v]) => [element("dt", k), element("dd", v)]));
 }

@@ -91,7 +91,7 @@ class Web(View):
         self._newest = {
             **self._fixed,
             **self._drawn[1],
-            "health": progress.figures(),
+            "health": progress.figures() | {"self_calibration": progress.self_calibration()},
             "age_s": age_s,
         }
         self._pending.set()

@@ -1,0 +1,74 @@
+"""``calibrate --blind``: the loop's self-calibration, as a calibration file."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..calibration import Calibration
+from ..calibration.blind import LEAST_ELEMENTS, MOST_ELEMENTS, finish
+from ..calibration.fitting import of_device
+from ..calibration.parameters import FITTING
+from ..errors import InputError
+from ..formats.block import Block
+from .learner import AS_DESCRIBED, Learner
+from .self_calibration import SelfCalibration
+from .settings import Settings
+from .station import Station
+
+
+class BlindCalibrator:
+    """``notes`` tell what was found beside gains and phases, once ``result`` has run."""
+
+    def __init__(self, settings: Settings) -> None:
+        if not SelfCalibration.serves(settings):
+            raise InputError(
+                f"--blind takes radio arrays of {LEAST_ELEMENTS} to {MOST_ELEMENTS} elements; "
+                "calibrate this one from a source at a known --angle"
+            )
+        self._settings = settings
+        self._learning = SelfCalibration(replace(settings, source=("-",)), keep=False)
+        self._station = Station(settings, learning=self._learning)
+        self.notes: list[str] = []
+
+    @property
+    def has_enough(self) -> bool:
+        """Whether its memory is full, and its fit stands or is needless."""
+        learner = self._learning.latest
+        return bool(learner and learner.memory.added >= FITTING.signatures and _settled(learner))
+
+    def add(self, frame: Block) -> None:
+        if frame.real:
+            raise InputError("--blind is for radio; calibrate microphones from a known --angle")
+        self._station.process(frame, None)
+        self._station.between_frames()
+
+    def result(self) -> Calibration:
+        """For the carrier at which most was heard."""
+        settings, learners = self._settings, self._learning.learners.values()
+        learner = max(learners, key=lambda learner: learner.memory.added, default=None)
+        if learner and learner.memory.added >= FITTING.least_signatures:
+            finish(learner.review())
+        if not (learner and _settled(learner)):
+            cause = learner.reason if learner else "no source was heard"
+            raise InputError(
+                f"nothing was learnt, as {cause}; let the array hear strong sources from all "
+                "round, or calibrate from a known --angle"
+            )
+        learnt, antennas = learner.learnt, settings.antennas(learner.carrier_hz)
+        device = learnt.device
+        if device.coupled:
+            antennas = antennas.behind(device.coupling)
+            self.notes.append("the elements are coupled")
+        antennas = replace(antennas, bias=learnt.bias)
+        return replace(
+            settings.stamped(of_device(device.gains, antennas, settings.geometry.space)),
+            channels=settings.channels,
+            conjugate=settings.conjugate,
+            frequency_hz=learner.carrier_hz,
+            fit=round(1 - learnt.error**2, 4),
+            directions=min(learner.memory.added, FITTING.signatures),
+        )
+
+
+def _settled(learner: Learner) -> bool:
+    return learner.learnt is not learner.blind.nothing or learner.state == AS_DESCRIBED

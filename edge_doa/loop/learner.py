@@ -1,0 +1,122 @@
+"""Self-calibration at one carrier: which frames it looks at, and when it tries a fit."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+
+import numpy as np
+
+from ..calibration.blind import Blind, Learnt, Work
+from ..calibration.parameters import FITTING
+from ..calibration.signatures import Memory, Signatures, signature_of
+from ..dsp.geometry.response import Response
+from ..formats.block import Block
+
+LISTENING, CALIBRATED, CHECKING, AS_DESCRIBED = (
+    "listening",
+    "calibrated",
+    "checking",
+    "as-described",
+)
+# Fits come after 6, 18, 42 and 90 different frames. Then ever fewer frames are looked at, down to
+# one in so many, which keeps a fit of 0.1 s below 2% of a loop that takes 0.2 ms for a frame.
+_LONGEST_STRIDE = 512
+_LONGEST_WAIT_S = 0.25  # a slow live source is looked at this often, whatever the stride
+_PATIENCE = 4  # fewer different frames than a fit waits for will do, after so many times as many
+_RECENT, _LEAST_JUMP = 8, 0.04  # frames in a row whose error has doubled, and risen by this much
+_QUIET_FRAMES = 64  # after which such a jump counts again
+
+
+class Learner:
+    """``learnt`` is what estimators allow for. ``reason`` says why the last fit was not adopted."""
+
+    def __init__(self, base: Response, carrier_hz: float | None, *, live: bool) -> None:
+        self.blind, self.carrier_hz, self._live = Blind(base), carrier_hz, live
+        self.learnt, self.state = self.blind.nothing, LISTENING
+        self.reason = "too few different frames were heard"
+        self.work: Work[None] | None = None  # a fit that is under way
+        self._errors: deque[float] = deque(maxlen=_RECENT)
+        self._usual_error: float | None = None
+        self._quiet, self._next_quiet = 0, _QUIET_FRAMES
+        self._start_again()
+
+    def _start_again(self) -> None:
+        self.memory, self.work = Memory(self.blind.base.elements), None
+        self._wanted, self._stride, self._skip = FITTING.least_signatures, 1, 0
+        self._looked, self._reviewed, self._looked_s = 0, 0, 0.0
+
+    @property
+    def hopeful(self) -> bool:
+        """Whether different frames are still coming in for its first fits."""
+        fresh = self.memory.added - self._reviewed
+        return bool(self.work) or (self._stride == 1 and 2 * fresh > self._looked)
+
+    def adopt(self, learnt: Learnt) -> None:
+        self.learnt, self._usual_error = learnt, learnt.error
+        self.state = LISTENING if learnt is self.blind.nothing else CALIBRATED
+        self._errors.clear()
+
+    def observe(self, frame: Block, array_error: float) -> None:
+        """A frame with a source, and how far the estimator found the array to stray in it."""
+        if self._has_jumped(array_error):
+            self._start_again()
+            self.state = CHECKING if self.state == CALIBRATED else LISTENING
+        self._skip -= 1
+        if self._skip > 0 and not (
+            self._live and time.monotonic() > self._looked_s + _LONGEST_WAIT_S
+        ):
+            return
+        self._skip, self._looked_s, self._looked = self._stride, time.monotonic(), self._looked + 1
+        if signature := signature_of(frame.as_covariance().data, frame.snapshots):
+            self.memory.add(*signature)
+        fresh = self.memory.added - self._reviewed
+        if self.work or not fresh:
+            return
+        waited = self._looked >= _PATIENCE * self._wanted
+        if fresh >= self._wanted or (waited and self.memory.added >= FITTING.least_signatures):
+            self.work = self.review()
+        elif self.state == CHECKING and self._looked == _RECENT:
+            self.work = self._check()
+
+    def _has_jumped(self, error: float) -> bool:
+        """As after a restart of the receiver. What was heard before then no longer holds."""
+        errors, usual = self._errors, self._usual_error
+        errors.append(error)
+        self._quiet -= 1
+        if len(errors) < _RECENT or self._quiet > 0:
+            return False
+        if usual is None:
+            self._usual_error = sorted(errors)[_RECENT // 2]
+        if usual is None or not error > 2 * usual + _LEAST_JUMP < min(errors):
+            return False
+        # Weak signals or many echoes look the same, so each false alarm makes the next one wait.
+        self._quiet, self._next_quiet = self._next_quiet, 2 * self._next_quiet
+        return True
+
+    def _all(self) -> Signatures:
+        return Signatures(*map(np.concatenate, zip(*self.memory.split(), strict=True)))
+
+    def _check(self) -> Work[None]:
+        if better := (yield from self.blind.fallback(self.learnt, self._all())):
+            self.learnt, self.state = better, CHECKING if better.device.coupled else LISTENING
+
+    def review(self) -> Work[None]:
+        self._reviewed, self._looked = self.memory.added, 0
+        if 2 * self._wanted > FITTING.signatures:
+            self._stride = min(8 * self._stride, _LONGEST_STRIDE)
+        else:
+            self._wanted *= 2
+        review = yield from self.blind.review(self.learnt, *self.memory.split())
+        self.reason = review.reason
+        if review.better:
+            if review.error > 2 * review.better.error + _LEAST_JUMP:  # it was no false alarm
+                self._quiet, self._next_quiet = 0, _QUIET_FRAMES
+            self.adopt(review.better)
+        elif self.learnt is self.blind.nothing:
+            self.state = AS_DESCRIBED if review.needless else LISTENING
+        elif review.error <= 2 * self.learnt.error + _LEAST_JUMP:
+            self.state = CALIBRATED
+        else:
+            self.state = CHECKING
+            yield from self._check()

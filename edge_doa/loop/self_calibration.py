@@ -1,0 +1,100 @@
+"""A station's self-calibration: a learner for each carrier, their time, and their files."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections import OrderedDict
+from pathlib import Path
+from typing import Any
+
+from ..calibration.blind import LEAST_ELEMENTS, MOST_ELEMENTS, finish
+from ..dsp.geometry.manifold import Manifold
+from .kept_fits import KeptFits
+from .learner import LISTENING, Learner
+from .settings import Settings
+
+MOST_CARRIERS = 64
+SAME_CARRIER = 0.02  # within this share, a circle's response changes by under 0.03
+_SHARE, _LONGEST_TURN_S = 0.25, 0.005  # of the time since a live loop's last turn, and at most
+
+
+class SelfCalibration:
+    """The carrier that was unused for longest makes room."""
+
+    def __init__(self, settings: Settings, *, keep: bool = True) -> None:
+        self._settings = settings
+        self.learners: OrderedDict[float | None, Learner] = OrderedDict()
+        self._busy: set[Learner] = set()
+        self.latest: Learner | None = None
+        self._turn_s = time.monotonic()
+        self._in_slices = not settings.stored and settings.source != ("-",)
+        folder = settings.state_folder or os.environ.get("STATE_DIRECTORY")  # as systemd sets it
+        self._kept = KeptFits(Path(folder), settings) if folder and keep else None
+
+    @staticmethod
+    def serves(settings: Settings) -> bool:
+        """Fewer elements cannot tell an echo from an error, and more would take too long."""
+        array = settings.geometry
+        return LEAST_ELEMENTS <= array.elements <= MOST_ELEMENTS and not array.sound
+
+    def learner(self, receiver_hz: float | None, scale: float) -> Learner:
+        """For a signal at ``scale`` times the receiver's carrier."""
+        if not receiver_hz or abs(scale - 1) < SAME_CARRIER:
+            scale = 1.0
+        carrier_hz = receiver_hz and receiver_hz * scale
+        for key, learner in self.learners.items():
+            if key == carrier_hz or (
+                key and carrier_hz and abs(carrier_hz / key - 1) < SAME_CARRIER
+            ):
+                self.learners.move_to_end(key)
+                return learner
+        settings = self._settings
+        manifold = Manifold(settings.geometry.manifold(receiver_hz).positions_wl * scale)
+        base = settings.antennas(receiver_hz, scale).response(manifold)
+        learner = self.learners[carrier_hz] = Learner(base, carrier_hz, live=self._in_slices)
+        if self._kept and (learnt := self._kept.load(learner.blind, carrier_hz, SAME_CARRIER)):
+            learner.adopt(learnt)
+        if len(self.learners) > MOST_CARRIERS:
+            self.learners.popitem(last=False)
+        return learner
+
+    def attend(self, learner: Learner) -> None:
+        """It has just been shown a frame."""
+        self.latest = learner
+        if learner.work:
+            self._busy.add(learner)
+
+    def work(self) -> None:
+        """Between two frames. A file's fits run at once, so that its results never vary."""
+        if not self._busy:
+            return
+        now = time.monotonic()
+        until = now + min(_SHARE * (now - self._turn_s), _LONGEST_TURN_S)
+        for learner in list(self._busy)[: 1 if self._in_slices else None]:
+            before = learner.learnt
+            if not self._go_on(learner, until):
+                learner.work = None
+                self._busy.discard(learner)
+            if self._kept and learner.learnt is not before:
+                self._kept.save(learner.learnt, learner.carrier_hz)
+        self._turn_s = time.monotonic()
+
+    def _go_on(self, learner: Learner, until: float) -> bool:
+        """Whether work is left."""
+        if learner.work and not self._in_slices:
+            finish(learner.work)
+        return any(time.monotonic() >= until for _ in learner.work or ())
+
+    def figures(self) -> dict[str, Any]:
+        """Of the carrier that was heard last."""
+        learner = self.latest
+        if learner is None:
+            return {"state": LISTENING}
+        figures: dict[str, Any] = {"state": learner.state, "frames": learner.memory.added}
+        if learner.carrier_hz:
+            figures["frequency_hz"] = learner.carrier_hz
+        if learner.learnt is not learner.blind.nothing:
+            figures["coupling"] = learner.learnt.device.coupled
+            figures["array_error"] = round(learner.learnt.error, 4)
+        return figures
