@@ -36,7 +36,11 @@ def whips_on_a_roof(
     roof_m: tuple[float, float, float, float] = (-0.55, 1.05, -0.55, 0.55),
     length_m: float = 0.1658,
 ) -> list[Wire]:
-    """``roof_m`` is the least and the most x, and then y, of a grid of wires."""
+    """``roof_m`` is the least and the most x, and then y, of a grid of wires. The front is +x.
+
+    Pillars slope down from its corners and its sides. A flat roof alone scatters nothing that an
+    upright whip hears from the horizon.
+    """
     points = _points_m(array).round(4)
     lines = []
     for axis in (0, 1):
@@ -51,6 +55,9 @@ def whips_on_a_roof(
         wires.append((1, (x0, y, 0), (x1, y, 0), _GRID_RADIUS_M))
     for x, (y0, y1) in itertools.product(lines[0], itertools.pairwise(lines[1])):
         wires.append((1, (x, y0, 0), (x, y1, 0), _GRID_RADIUS_M))
+    ends = (lines[0][0], -0.25), (lines[0][len(lines[0]) // 2], 0.0), (lines[0][-1], 0.45)
+    for (x, forwards), y in itertools.product(ends, lines[1][[0, -1]]):
+        wires.append((7, (x, y, 0), (x + forwards, 1.3 * y, -0.45), _GRID_RADIUS_M))
     return wires
 
 

@@ -118,7 +118,7 @@ class Blind:
         """Fits ``seen``, and holds the result against the ``present`` one on ``hidden``."""
         before = self.explain(present.device, hidden)
         yield
-        if before.error < FITTING.exact_error:
+        if before.exact:
             return Review(None, before.error, "the array is as described", needless=True)
         if present.device.coupled and before.error < 2 * present.error + FITTING.exact_error:
             fit = yield from self._fit(present.device, seen)
@@ -174,7 +174,7 @@ class Blind:
         """Coupling is fitted only if the channels' errors alone leave clearly more."""
         some = frames.take(slice(_SCORED_FRAMES))
         best = yield from self._fit(present, frames, may_give_up=True)
-        if not self._circle or (best and best[1].error < FITTING.exact_error):
+        if not self._circle or (best and best[1].exact):
             return best
         if best is None and error < TUNING.typical_error:
             return None
@@ -197,7 +197,8 @@ class Blind:
         if not best[0].coupled and coupled[1].error > FITTING.exact_error:
             # A faint echo that follows its source looks much like coupling, once the gains are out.
             again = yield from self._fit(self._plain.device(coupled[0].gains), frames)
-            best = again if again and again[1].log_odds.sum() > best[1].log_odds.sum() else best
+            if again and again[1].exact:
+                return again
         gain = (coupled[1].log_odds - best[1].log_odds).mean()
         return coupled if gain > FITTING.least_gain * (not best[0].coupled) else best
 

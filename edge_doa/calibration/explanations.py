@@ -94,10 +94,16 @@ class Explained(NamedTuple):
     rows: Rows
     log_odds: np.ndarray  # (F,)
     errors: np.ndarray  # (F,): the relative error of an element that is left beside the noise
+    least_errors: np.ndarray  # (F,): the same in the row that leaves least, however unlikely
 
     @property
     def error(self) -> float:
         return float(np.median(self.errors))
+
+    @property
+    def exact(self) -> bool:
+        """One frame may fit an echo exactly by chance. If two in three do, the echoes are real."""
+        return bool(np.percentile(self.least_errors, 66) < FITTING.exact_error)
 
 
 def explain(base: Response, device: Device, frames: Signatures, level: bool) -> Explained:
@@ -126,7 +132,10 @@ def explain(base: Response, device: Device, frames: Signatures, level: bool) -> 
     best += np.arange(len(frames.noise))
     chosen = np.searchsorted(possible, best)
     variances = np.maximum(2 * left / rows.freedom - rows.frames.noise, 0)
-    return Explained(rows.take(chosen), log_odds[best], np.sqrt(base.elements * variances[chosen]))
+    errors = np.full(len(owners), np.inf)
+    errors[possible] = np.sqrt(base.elements * variances)
+    least = errors.reshape(len(kinds), -1).min(axis=0)
+    return Explained(rows.take(chosen), log_odds[best], errors[best], least)
 
 
 def _starts(

@@ -41,6 +41,13 @@ class Heard:
         a, d = self.base.with_derivatives(self.directions)
         return a.T, d.T[: len(self.noise)]
 
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """How much of an independent observation each direction is, among its neighbours."""
+        vectors = self.base.space.vectors(self.directions)
+        ways = ((vectors[:, :, None] - vectors[:, None]) ** 2).sum(axis=0)
+        return 1 / np.exp(-ways * (2 * np.pi * FITTING.scatterer_wl) ** 2 / 4).sum(axis=1)
+
     def unexplained(self, gains: np.ndarray, expected: np.ndarray) -> np.ndarray:
         """The share of each response that lies outside ``expected``, once the gains are out."""
         return 1 - power((_unit(self.responses / gains) * _unit(expected).conj()).sum(axis=1))
@@ -80,7 +87,25 @@ def fit_device(heard: Heard) -> Fitted:
     ]
     fits = [_fit_kind(heard, kind) for kind in kinds]
     best = max(fits, key=lambda fit: fit.log_evidence)
-    return Fitted(best.device, float(np.logaddexp.reduce([fit.log_evidence for fit in fits])))
+    alike = [fit for fit in fits if _form(fit.device.model.kind) == _form(best.device.model.kind)]
+    total = float(np.logaddexp.reduce([fit.log_evidence for fit in fits]))
+    return Fitted(_mean(alike).device, total)
+
+
+def _form(kind: Coupling) -> tuple[bool, ...]:
+    """Kinds of one form have the same parameters."""
+    return bool(kind.strength), bool(kind.leakage), kind.each_pair
+
+
+def _mean(fits: list[Fitted]) -> Fitted:
+    """Weighted by their evidence, and with the sum of that. Phases go the short way."""
+    logs = np.array([fit.log_evidence for fit in fits])
+    total, best = float(np.logaddexp.reduce(logs)), fits[logs.argmax()].device
+    ways = np.array([fit.device.parameters - best.parameters for fit in fits])
+    turns = np.exp(1j * ways[:, : best.model.elements].imag)
+    common = turns.sum(axis=1, keepdims=True).conj()
+    ways[:, : best.model.elements].imag = np.angle(turns * common)
+    return Fitted(Device(best.model, best.parameters + np.exp(logs - total) @ ways), total)
 
 
 def _fit_kind(heard: Heard, kind: Coupling) -> Fitted:
@@ -92,12 +117,8 @@ def _fit_kind(heard: Heard, kind: Coupling) -> Fitted:
         for receivers in RECEIVERS
         for ratio in ratios
     ]
-    logs = np.array([fit.log_evidence for fit in fits]) + np.log(kind.share / len(ratios))
-    total, best = float(np.logaddexp.reduce(logs)), fits[logs.argmax()].device
-    ways = np.array([fit.device.parameters - best.parameters for fit in fits])
-    turns = np.exp(1j * ways[:, : model.elements].imag)
-    ways[:, : model.elements].imag = np.angle(turns * turns.sum(axis=1, keepdims=True).conj())
-    return Fitted(Device(model, best.parameters + np.exp(logs - total) @ ways), total)
+    device, log_evidence = _mean(fits)
+    return Fitted(device, log_evidence + float(np.log(kind.share / len(ratios))))
 
 
 def _start(heard: Heard, model: DeviceModel, receivers: Receivers) -> Device:
@@ -109,7 +130,7 @@ def _start(heard: Heard, model: DeviceModel, receivers: Receivers) -> Device:
         if strength:
             expected = expected @ coupling_matrix(model.impedances, strength).T
         device = model.device(channel_errors(heard.responses, expected), strength)
-        left = heard.unexplained(device.gains, expected).mean() + FITTING.stray_of_coupled**2
+        left = heard.unexplained(device.gains, expected).mean() + TUNING.typical_error**2
         strain = np.divide(
             device.real_parameters - mean, deviation, out=0 * mean, where=deviation > 0
         )
@@ -139,7 +160,7 @@ def _linearise(heard: Heard, device: Device, label_ratio: float) -> np.ndarray:
     if len(left) >= _LEAST_FOR_OUTLIERS:
         usual = FITTING.outlier_ratio * (np.median(left) + heard.noise.min())
         both /= np.sqrt(1 + left / usual)[:, None, None]
-    return both.reshape(-1, both.shape[-1])
+    return (both * np.sqrt(heard.shares)[:, None, None]).reshape(-1, both.shape[-1])
 
 
 def _fit(heard: Heard, device: Device, receivers: Receivers, label_ratio: float) -> Fitted:
@@ -147,10 +168,9 @@ def _fit(heard: Heard, device: Device, receivers: Receivers, label_ratio: float)
 
     That is the size of what no matrix explains, which differs from direction to direction.
     """
-    model, count = device.model, len(heard.noise)
+    model, count = device.model, heard.shares.sum()
     mean, deviation = model.prior(receivers)
-    median = FITTING.stray_of_coupled if model.kind.leakage else FITTING.stray_of_uncoupled
-    prior = np.exp(-((np.log(_STRAYS / median) / FITTING.stray_spread) ** 2) / 2)
+    prior = np.exp(-((np.log(_STRAYS / model.kind.stray) / FITTING.stray_spread) ** 2) / 2)
     variances = (heard.noise.mean() + _STRAYS**2 / model.elements)[:, None] / 2
     constant = np.log(receivers.share * prior / prior.sum()) - count * np.log(label_ratio)
     constant -= count * (model.elements - 1) * np.log(variances[:, 0])

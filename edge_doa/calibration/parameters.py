@@ -22,24 +22,25 @@ class Coupling(NamedTuple):
     share: float
     strength: float  # of each part of κ around ``usual_strength``; 0 for no κ at all
     leakage: float  # of each part of what κ leaves out
-    each_pair: bool = False  # whether that has a value for each pair, or one for each distance
+    stray: float  # the median relative error that no matrix explains
+    each_pair: bool = False  # whether the leakage has a value for each pair, or each distance
 
 
 RECEIVERS = (
     Receivers(0.10, 0.05, 0.5),  # as in a simulation
-    Receivers(0.45, 0.5, 3),  # aligned by a noise source, with cables of one length
-    Receivers(0.10, 1, 15),  # with cables as they come
+    Receivers(0.50, 0.5, 3),  # aligned by a noise source, with cables of one length
+    Receivers(0.05, 1, 15),  # with cables as they come
     Receivers(0.15, 0.7, 104),  # oscillators that start at any phase: 104° is a uniform one's
     Receivers(0.20, 3, 104),  # and amplifiers that differ
 )
 # Two directions overrule these shares. From one, coupling has to be ten times likelier than none,
 # since a reference that comes by cable has none, and taking the channels as they are is then exact.
 COUPLINGS = (
-    Coupling(0.90, 0, 0),
-    Coupling(0.06, 0.15, 0.015),  # wire antennas in the open
-    Coupling(0.025, 0.2, 0.08),  # beside a mast or on a roof
-    Coupling(0.01, 0, 0.15),  # other elements, or leakage on a board
-    Coupling(0.005, 0.2, 0.05, each_pair=True),
+    Coupling(0.90, 0, 0, 0.005),
+    Coupling(0.04, 0.15, 0.015, 0.01),  # wires in the open, for which NEC-2 gives a stray of 0.003
+    Coupling(0.045, 0.2, 0.05, 0.15),  # beside a mast or on a car, for which it gives 0.05 to 0.25
+    Coupling(0.01, 0, 0.15, 0.05),  # other elements, or leakage on a board
+    Coupling(0.005, 0.2, 0.05, 0.05, each_pair=True),
 )
 
 
@@ -51,23 +52,17 @@ class Fitting:
         meaning="the mean of κ",
         basis="a resonant dipole has 0.59, a resonant whip 0.42, and a detuned one less",
     )
-    stray_of_uncoupled: float = given(
-        0.005,
-        unit="relative error",
-        meaning="the median of what no matrix explains, on an array without coupling",
-        basis="elements that do not scatter to each other hardly scatter at all",
-    )
-    stray_of_coupled: float = given(
-        0.08,
-        unit="relative error",
-        meaning="the same on a coupled one",
-        basis="NEC-2 gives 0.003 for dipoles in the open, and 0.1 to 0.25 for whips on a roof",
-    )
     stray_spread: float = given(
-        1.2,
+        1.0,
         unit="natural logarithm",
-        meaning="the standard deviation of either",
-        basis="that range lies within three of them",
+        meaning="the standard deviation of a stray around its median",
+        basis="the kinds' medians lie two to three apart, so any stray is near one of them",
+    )
+    scatterer_wl: float = given(
+        1.0,
+        unit="wavelengths",
+        meaning="the distance of what makes the stray, which is alike for nearby directions",
+        basis="that of a roof's edges at 433 MHz; directions 20° apart are then nearly unrelated",
     )
     label_error_ratio: float = given(
         10.0,

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..calibration.correction import read_calibration
 from ..errors import InputError
-from ..formats.block import Counters
+from ..formats.block import Blocks, Counters
 from ..frames.settings import FrameSettings, Opened
 
 
@@ -31,7 +31,11 @@ def described(
         if not array and saved.positions and saved.unit in ("m", "wl"):
             positions = np.array(saved.positions)
             own = Array(saved.array, positions.squeeze(), saved.unit)
-            settings = replace(settings, opened=Opened(own, (block for block in ()), Counters()))
+            settings = replace(settings, opened=Opened(own, _no_blocks(), Counters()))
     if not settings.array:
         raise InputError("the array is not known; give --array")
     return settings
+
+
+def _no_blocks() -> Blocks:
+    yield from ()

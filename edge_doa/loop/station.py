@@ -13,6 +13,7 @@ from ..frames.offsets import OffsetWatch, without_offsets
 from ..inference.result import NO_SOURCE, Estimate
 from .estimators import Estimators
 from .health import ArrayErrorWatch, DeadChannelWatch
+from .learner import CALIBRATED
 from .pose import UNKNOWN_POSE, Pose
 from .preview import Preview
 from .report import Band, FrameContext, Report
@@ -81,6 +82,7 @@ class Station:
         self._preview = Preview()
         self._told: set[tuple[str, int]] = set()
         self._array_error: ArrayErrorWatch | None = ArrayErrorWatch()  # None once it has been told
+        self._suspected = False
         self._dead_channels = DeadChannelWatch()
         as_wired = settings.calibration is None and split is whole_frame and not self._scanner
         self._swaps = SwapWatch(settings.geometry) if as_wired else None
@@ -149,8 +151,8 @@ class Station:
         self._tell_swapped(self._swaps.look() if self._swaps else None)
         if not self._summary:
             self._tell(_DEAD, self._dead_channels.mostly)
-            if self._array_error and self._array_error.throughout:
-                self._tell_array_error()
+            if self._suspected or (self._array_error and self._array_error.throughout):
+                self._settle_suspicion(last=True)
             return []
         clipped = tuple(sorted(channel for fault, channel in self._told if fault == _CLIPPING))
         reports = [
@@ -168,9 +170,17 @@ class Station:
             self._tell(_DEAD, report.dead if last else lasting)
         watch = self._array_error
         if watch and (watch.add(report.estimate) or (last and watch.throughout)):
-            learner = self._learning and self._learning.latest
-            if not (learner and learner.hopeful):
-                self._tell_array_error()
+            self._suspected = True
+        if self._suspected:
+            self._settle_suspicion(last=last)
+
+    def _settle_suspicion(self, *, last: bool) -> None:
+        """Large errors are told once self-calibration has had its chance."""
+        learner = self._learning and self._learning.latest
+        if learner and learner.state == CALIBRATED:
+            self._suspected = False
+        elif self._array_error and (last or not (learner and learner.hopeful)):
+            self._tell_array_error()
 
     def _tell_array_error(self) -> None:
         self._array_error = self._swaps = None

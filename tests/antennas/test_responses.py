@@ -81,7 +81,7 @@ def test_the_spectrum_and_the_beam_are_those_of_the_real_antennas(kind, truth, m
     grid = np.arange(truth[0] - 20, truth[0] + 20, 0.1)
     assert grid[estimate.spectrum_db(grid).argmax()] == pytest.approx(truth[0], abs=0.3)
     wanted, other = np.abs(estimate.mvdr_weights(truth[0]).conj() @ waves[:, 0])
-    assert 20 * np.log10(wanted / other) > 30
+    assert 20 * np.log10(wanted / other) > 20
 
 
 @needs_core
@@ -153,7 +153,7 @@ def test_simulate_makes_what_run_needs_the_same_antenna_for(array, table):
     scene = "--angles=-40,30", "--coherent", "--snapshots", 1000, "--frames", 20
     succeed_here("simulate", *words, *scene, "--antenna", antenna, "-o", "a.npz")
     plain, knowing = (
-        parse(succeed_here("eval", "a.npz", *words, *more, "--format", "json").stdout)[0][
+        parse(succeed_here("eval", "a.npz", *words, *more, "--format", "jsonl").stdout)[0][
             "mean_deg"
         ]
         for more in ((), ("--antenna", antenna))

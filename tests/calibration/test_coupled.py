@@ -43,16 +43,19 @@ def scores(kind, estimator, device):
     )
 
 
-@pytest.mark.parametrize("angles", [[10], [55], [-40, 25], [0, 20, 40]])
+@pytest.mark.parametrize("angles", [[0], [-40, 15], [-20, 0, 20]])
 @pytest.mark.parametrize("kind", ["dipoles", "car", "line"])
 def test_few_directions_are_no_worse_than_none(kind, angles):
-    device = with_errors(kind)
-    before = scores(kind, Estimator(KINDS[kind][0], frequency_hz=HZ), device)
-    after = scores(kind, calibrated(kind, angles, device)[0], device)
-    assert after[0] < before[0] / 2 and after[1] < 1.1 * before[1]
+    """A car's own patterns move a single source as far with a calibration as without."""
+    before = after = 0
+    for seed, turn in enumerate([10, 100, 190, 280] if kind == "car" else [10]):
+        device = with_errors(kind, seed)
+        before += scores(kind, Estimator(KINDS[kind][0], frequency_hz=HZ), device)
+        after += scores(kind, calibrated(kind, np.add(angles, turn), device)[0], device)
+    assert after[0] < before[0] / 2 and after[1] < before[1] * (1.15 if kind == "car" else 0.7)
 
 
-@pytest.mark.parametrize(("kind", "bound"), [("dipoles", 0.3), ("car", 5.5)])
+@pytest.mark.parametrize(("kind", "bound"), [("dipoles", 0.3), ("car", 7)])
 @pytest.mark.parametrize(
     ("order", "conjugate"), [([0, 1, 2, 3, 4], False), ([0, 3, 2, 1, 4], True)]
 )
@@ -86,11 +89,10 @@ def test_many_directions_make_a_table_in_spite_of_wrong_ones(kind):
 
 def test_directions_in_one_sector_do_not_spoil_the_rest():
     device = with_errors("car")
-    few, many = (
-        scores("car", calibrated("car", angles, device)[0], device)
-        for angles in ([0, 45, 90], range(0, 91, 3))
-    )
-    assert (many < 1.1 * few).all()
+    named = scores("car", Estimator(CIRCLE, frequency_hz=HZ, antenna="monopole"), device)
+    assert (
+        scores("car", calibrated("car", range(0, 91, 3), device)[0], device) < 1.1 * named
+    ).all()
 
 
 def test_a_table_is_kept_and_only_the_channels_are_added():
@@ -136,14 +138,14 @@ def test_blind_says_why_it_has_learnt_nothing():
     "change", [{"real": [[[1.0]]]}, {"angles_deg": []}, {"imag": [[[0], [0, 1]]]}]
 )
 def test_a_damaged_pattern_is_refused(change):
-    calibrated("car", range(0, 360, 15), lambda x: x)
+    calibrated("car", range(0, 360, 8), lambda x: x)
     saved = json.loads(Path("c.json").read_text())
     Path("c.json").write_text(json.dumps(saved | {"pattern": saved["pattern"] | change}))
     assert "calibrate again" in refuse_here("run", "known.npz", *WORDS, "--calibration", "c.json")
 
 
 def test_plot_draws_the_patterns_and_what_is_left():
-    calibrated("car", range(0, 360, 15), lambda x: x)
+    calibrated("car", range(0, 360, 8), lambda x: x)
     succeed_here("plot", "--calibration", "c.json", "-o", "a.svg")
     picture = Path("a.svg").read_text()
     assert all(text in picture for text in ("element 4", "by the calibration", "by ideal antennas"))

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, angles, records, running, tool
+import wires
+from support import ROOT, angles, records, refuse_here, running, succeed_here, tool
 
 from edge_doa import EdgeDoaError, EdgeDoaWarning, Estimator
 from edge_doa.arrays import parse_array
@@ -26,6 +27,10 @@ GCC = "-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Wdouble-promotion", "-Werr
 
 def build(model, folder, *flags):
     write_c_folder(Model(model), folder / "c")
+    return compiled(folder, *flags)
+
+
+def compiled(folder, *flags):
     sources = *(folder / "c/src").glob("*.c"), BRIDGE / "test/estimate.c"
     words = [*GCC, *flags, f"-I{folder}/c/src", *sources, "-lm", "-o", folder / "estimate"]
     subprocess.run([tool("gcc"), *words], check=True)
@@ -186,3 +191,36 @@ def test_a_cortex_m4f_computes_bearings_that_run_tracks(firmware):
     assert np.abs(angles(lines) - [-20, 35]).max() < 1
     assert [track["angle_deg"] for track in lines[-1]["tracks"]] == pytest.approx([-20, 35], abs=1)
     assert all(line["fit"] > 0.9 and max(line["std_deg"]) < 1 for line in lines)
+
+
+@pytest.mark.parametrize("kind", ["car", "kraken"])
+def test_an_exported_calibration_or_antenna_reaches_the_firmware(kind, tmp_path):
+    array, (x, truth) = wires.KINDS[kind][0], wires.pairs(kind, 60)
+    words = "--array", array, "--frequency", wires.HZ
+    if kind == "car":
+        errors, order = wires.channel_errors(5, 1, gain_db=2, phase_deg=70), [1, 0, 2, 4, 3]
+        known = np.arange(0, 360, 10.0)[:, None]
+        reference = wires.heard(wires.responses(kind, known))
+        x, reference = ((errors * frames.conj())[:, order] for frames in (x, reference))
+        np.savez("known.npz", x=reference, angles_deg=known)
+        succeed_here("calibrate", "--data", "known.npz", *words, "-o", "c.json")
+        options, words = {"calibration": "c.json"}, ("--calibration", "c.json")
+    else:
+        options, words = {"antenna": "dipole"}, (*words, "--antenna", "dipole")
+    succeed_here("export", "--c", *words, "-o", tmp_path / "out")
+    parts = np.rint(500 * np.stack([x.real, x.imag], axis=-1)[:, :, :100] / 2)
+    sent = on_host(compiled(tmp_path / "out", "-O1"))(parts.swapaxes(1, 2).astype("<i2"))
+    found = [block.bearings.angles_deg for block in wire.Decoder(Counters()).feed(sent)]
+    expected = Estimator(array, frequency_hz=wires.HZ, **options).estimate_batch(parts @ [1, 1j])
+    pairs = zip(found, expected, strict=True)
+    assert np.mean([own == pytest.approx(one.angles_deg, abs=0.05) for own, one in pairs]) > 0.95
+    two = [place for place, own in enumerate(found) if len(own) == 2]
+    assert len(two) > 55 and wires.errors_deg([found[n] for n in two], truth[two]).mean() < 1.5
+
+
+def test_what_cannot_reach_the_firmware_is_refused():
+    assert "add --c" in refuse_here("export", "uca5", "--antenna", "dipole")
+    assert "cannot serve" in refuse_here("export", "ula4", "--c", "--array", "uca:5:0.3wl")
+    late = {"gain_db": [0] * 4, "phase_deg": [0] * 4, "delay_samples": [0, 1, 0, 0], "version": 2}
+    Path("c.json").write_text(json.dumps(late | {"array": "ula:4:0.5wl"}))
+    assert "has delays" in refuse_here("export", "--c", "--calibration", "c.json")

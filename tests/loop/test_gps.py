@@ -20,7 +20,9 @@ from pathlib import Path
 import click
 import numpy as np
 import pytest
+import wires
 from gps_track import DATE_S, HOME, away, tpv
+from heimdall import Receiver
 from support import (
     classical,
     device,
@@ -28,15 +30,19 @@ from support import (
     refuse_here,
     running,
     scene,
+    succeed,
     succeed_here,
     tool,
     until,
 )
 
+from edge_doa import Estimator
 from edge_doa.cli import commands
+from edge_doa.dsp.geometry.space import LINE
 from edge_doa.formats.block import Block
 from edge_doa.loop import pose
-from edge_doa.loop.pose import UNKNOWN_POSE, PoseSource
+from edge_doa.loop.drive import Drive
+from edge_doa.loop.pose import UNKNOWN_POSE, Pose, PoseSource
 from edge_doa.loop.reckoning import SILENT, STANDING, distance_m
 from edge_doa.loop.settings import Settings
 from edge_doa.sources.addresses import gpsd_address
@@ -254,3 +260,36 @@ def test_a_settings_file_names_the_gpsd(value, address):
 def test_a_kit_keeps_the_bare_flag():
     succeed_here("deploy", "serial:unopened", "--gps", "--array", CIRCLE, "-o", "kit")
     assert read_toml(Path("kit/settings.toml"))["gps"] == "localhost"
+
+
+def test_a_turning_car_and_a_known_transmitter_label_the_frames():
+    port, transmitter, rng = free_port(), away(3000, 4000), np.random.default_rng(0)
+    with closing(Car()) as car, real_gpsd(car, port):
+        errors, start_s = wires.channel_errors(5, 1, phase_deg=50), time.monotonic()
+
+        def samples(*_):
+            car.course_deg = 30 + 8 * (time.monotonic() - start_s)
+            waves = wires.responses("kraken", np.array([[car.course_deg - 53.13]]))
+            return errors * wires.heard(waves, rng.integers(1 << 30))[0]
+
+        with Receiver(samples, period_s=0.02) as receiver:
+            words = "--array", wires.KRAKEN, "--set-frequency", wires.HZ, "--frames", 160
+            drive = "--gps", f"127.0.0.1:{port}", "--transmitter", "{},{}".format(*transmitter)
+            said = succeed("calibrate", receiver.source, *words, *drive, "-o", "c.json").stderr
+    assert json.loads(Path("c.json").read_text())["directions"] > 20 and "slow circles" in said
+    x, truth = wires.pairs("kraken")
+    estimator = Estimator(wires.KRAKEN, frequency_hz=wires.HZ, calibration="c.json")
+    assert wires.mean_error(estimator, errors * x, truth) < 3
+
+
+def test_a_drive_labels_only_what_it_can():
+    drive = Drive(away(0, 500), LINE)
+    assert drive.angle_deg(Pose(HOME, 120.0)) == 30
+    for pose_there, cause in (
+        (Pose(HOME, None), "no position and course"),
+        (Pose(HOME, 270.0), "behind the line"),
+        (Pose(away(0, 480), 90.0), "within 50 m"),
+    ):
+        assert drive.angle_deg(pose_there) is None and cause in drive.cause
+    words = "calibrate", "a.npy", "--array", CIRCLE, "--transmitter", "52,13", "-o", "c.json"
+    assert "--gps and --transmitter" in refuse_here(*words)

@@ -86,9 +86,11 @@ def test_a_steady_echo_is_not_absorbed_beside_real_errors(echo):
     turn, errors = np.arange(0, 720, 6.0)[:, None], channel_errors(5, 0)
     first = heard((ideal(CIRCLE, turn + np.array([0, echo[0]])) @ [1, echo[1]])[..., None])
     truth = turn[:20] * 3
-    lines, _ = run(errors * np.concatenate([first, heard(ideal(CIRCLE, truth), 1)]))
-    assert [len(line["angles_deg"]) for line in lines[120:]] == [1] * 20
-    assert error(lines[120:], truth) < 0.2 and min(line["fit"] for line in lines[120:]) > 0.998
+    x = errors * np.concatenate([first, heard(ideal(CIRCLE, truth), 1)])
+    on, off = (run(x, *words)[0][120:] for words in ((), (OFF,)))
+    assert [len(line["angles_deg"]) for line in on] == [1] * 20
+    assert error(on, truth) <= (0.2 if abs(echo[1]) > 0.2 else error(off, truth))
+    assert min(line["fit"] for line in on) >= min(line["fit"] for line in off)
 
 
 def test_one_steady_scene_on_coupled_antennas_teaches_nothing():

@@ -231,3 +231,20 @@ def test_positive_angles_are_on_the_right_and_an_offline_page_follows_its_window
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", window)
     sharp = "const c = document.getElementById('polar'); return c.width == c.clientWidth"
     until(lambda: browser.execute_script(sharp))
+
+
+def test_self_calibration_shows_in_health_and_on_the_page(browser):
+    scene = "--angles=70", "--drift", 13, "--antenna", "dipole", "--snapshots", 400
+    with (
+        device("--array", CIRCLE, *scene) as (source, _),
+        served("run", source, "--array", CIRCLE, "--format", "none") as (port, loop),
+    ):
+
+        def figures():
+            return json.loads(get(port, "/health")[1]).get("self_calibration", {})
+
+        until(lambda: figures().get("state") == "calibrated")
+        assert figures()["coupling"] and figures()["array_error"] < 0.02
+        assert "calibrated itself" in loop.stderr.readline()
+        browser.get(f"http://127.0.0.1:{port}/")
+        until(lambda: "channels and coupling" in text(browser, "health"))

@@ -150,3 +150,18 @@ def test_a_table_of_positions_is_looked_for_beside_the_recipe():
     Path("far/a.csv").write_text("x_wl\n0\n0.4\n1.1\n")
     Path("far/r.toml").write_text('array = "a.csv"')
     assert read_recipe("far/r.toml").manifold.elements == 3
+
+
+def test_a_recipe_names_its_antennas_for_simulate_and_for_its_model():
+    more = "[[scenario]]\nsources = 1\nsnr_db = 20\nmax_angle_deg = 60"
+    Path("r.toml").write_text(f'array = "ula:4:0.3wl"\nantenna = "Dipole"\n{SMALL}{more}')
+    succeed("simulate", "--recipe", "r.toml", "-o", "a.npz")
+    succeed("train", "r.toml", "-o", "m")
+    data = np.load("a.npz")
+    own, ideal = (
+        mean_error(
+            Estimator("ula:4:0.3wl", model=model, refine=False), data["x"], data["angles_deg"]
+        )
+        for model in ("m", "ula4")
+    )
+    assert own < 1 < ideal

@@ -76,13 +76,10 @@ class Antennas:
         """Whether decoupling leaves so much that a network's answer is only a start."""
         if self.pattern is None:
             return False
-        space = manifold.spaces[-1]
-        directions = space.directions(space.points_deg(_DIRECTIONS))
-        seen = self.decoupler(manifold) @ self.response(manifold)(directions)
-        held = power((Response(manifold)(directions).conj() * seen).sum(axis=0)) / power(seen).sum(
-            0
-        )
-        return bool(1 - held.mean() > TUNING.network_resolution**2)
+        ideal = Response(manifold)
+        seen = self.decoupler(manifold) @ self.response(manifold)(ideal.grid)
+        held = power((ideal.grid_beams.T * seen).sum(axis=0)) / power(seen).sum(axis=0)
+        return bool(1 - held.mean() > (TUNING.network_resolution / 2) ** 2)
 
 
 IDEAL = Antennas()
