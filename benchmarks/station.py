@@ -29,8 +29,8 @@ from edge_doa.frames.reading import cut_frames
 from edge_doa.loop.settings import Settings
 from edge_doa.loop.station import Station
 from edge_doa.profiling.workload import Workload
+from edge_doa.simulation.draws import complex_normal
 from edge_doa.simulation.scenario import Scenario
-from edge_doa.simulation.scene import complex_normal
 from edge_doa.simulation.stream import moving, simulated_blocks
 
 PARTS = ["run", "kraken", "tracking", "fine-tuning"]

@@ -3,6 +3,7 @@
 import json
 import re
 
+import bluetooth
 import numpy as np
 import pytest
 from support import mean_error, records, succeed
@@ -48,11 +49,7 @@ def test_run_gives_the_same_bearings_through_every_back_end(recordings, way):
     assert np.mean(same) >= 0.98
 
 
-MISSED = pytest.mark.xfail(reason="ula4 reaches 0.81", strict=True)
-
-
-@pytest.mark.parametrize("share", [0.85, pytest.param(0.8, marks=MISSED)])
-def test_usrp_coherent_pairs(recordings, share):
+def test_usrp_coherent_pairs(recordings):
     data = np.load(recordings / "usrp-ula4/coherent-pairs.npz")
     learned, smoothed = (
         mean_error(
@@ -61,7 +58,36 @@ def test_usrp_coherent_pairs(recordings, share):
         for options in ({}, {"model": "none", "refine": False})
     )
     assert smoothed == pytest.approx(7.87, abs=0.01)
-    assert learned <= share * smoothed
+    assert learned <= 0.8 * smoothed
+
+
+@pytest.mark.parametrize("row", list(bluetooth.ROWS))
+def test_a_row_of_uncalibrated_patches_gives_one_source_and_self_calibration_does_no_harm(
+    recordings, row
+):
+    frames = list(bluetooth.packets(recordings / "bluetooth-square12", row))
+    assert np.mean([one.sources == 1 for one in bluetooth.alone(frames, None, None)]) >= 0.8
+    learned, classical, learning = (
+        bluetooth.error_deg(way(frames, model, 1), frames)
+        for way, model in (
+            (bluetooth.alone, None),
+            (bluetooth.alone, "classical"),
+            (bluetooth.in_a_loop, None),
+        )
+    )
+    assert learned <= 1.1 * classical
+    assert learning <= 1.02 * learned
+
+
+def test_usrp_self_calibration_does_no_harm(recordings):
+    data = np.load(recordings / "usrp-ula4/captures.npz")
+    np.save("x.npy", data["x"])
+    words = "x.npy", "--axes", "frames,elements,snapshots", *USRP, "--sources", 1
+    on, off = (
+        np.abs([line["angles_deg"] for line in records(*words, *way)] - data["angles_deg"]).mean()
+        for way in ((), ("--no-self-calibration",))
+    )
+    assert on <= 1.02 * off
 
 
 def test_usrp_calibration(recordings):

@@ -26,9 +26,9 @@ from edge_doa.native import spectra, zig
 from edge_doa.native.build import build, cross_build
 from edge_doa.native.platforms import this_platform
 from edge_doa.native.sources import LIBRARY
+from edge_doa.simulation.draws import complex_normal
 from edge_doa.simulation.frames import simulate
 from edge_doa.simulation.scenario import field_scenario
-from edge_doa.simulation.scene import complex_normal
 
 FRAMES, TURNS, REPEATS = 1000, 5, 10
 ARRAYS = {"ula:8:0.5wl": (1, 2, 3), "uca:5:0.33wl": (1, 2)}  # and their numbers of sources

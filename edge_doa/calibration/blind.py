@@ -21,7 +21,7 @@ from ..dsp.geometry.response import Response
 from ..dsp.linear import adjoint, power
 from ..dsp.parameters import TUNING
 from ..errors import InputError
-from .device import Device, DeviceModel
+from .device import Device, DeviceModel, bias_of
 from .explanations import Explained, Linearised, Rows, explain
 from .known_directions import STRENGTH_STARTS
 from .parameters import COUPLINGS, FITTING, RECEIVERS, Receivers
@@ -40,7 +40,12 @@ _MOST_PHASE_DEG = 40.0  # beyond this spread, whole turns make the slope of a li
 class Learnt(NamedTuple):
     device: Device
     bias: float = 0.0  # as in ``Antennas``
-    error: float = 0.0  # what it left of the hidden frames
+    error: float = 0.0  # what it leaves of the hidden frames; 0 if that is unknown
+
+    @property
+    def adopted(self) -> bool:
+        """False if it leaves the array as described."""
+        return bool(self.device.parameters.any())
 
 
 class Review(NamedTuple):
@@ -119,7 +124,7 @@ class Blind:
         before = self.explain(present.device, hidden)
         yield
         if before.exact:
-            return Review(None, before.error, "the array is as described", needless=True)
+            return Review(None, before.least_error, "the array is as described", needless=True)
         if present.device.coupled and before.error < 2 * present.error + FITTING.exact_error:
             fit = yield from self._fit(present.device, seen)
         else:
@@ -131,10 +136,10 @@ class Blind:
         after = self.explain(device, hidden)
         yield
         # A fit that replaces its like only has to be no worse, since it rests on more frames.
-        refines = present is not self.nothing and after.log_odds.sum() > before.log_odds.sum()
+        refines = present.adopted and after.log_odds.sum() > before.log_odds.sum()
         phase_deg, error = (
             np.degrees(np.angle(device.gains).std()),
-            min(after.error, explained.error),
+            max(min(after.error, explained.error), after.least_error),
         )
         by_chance = self._circle and _mostly_level(explained.rows, 2) > _mostly_level(after.rows)
         if by_chance or (not refines and _gain(after, before) < FITTING.least_gain):
@@ -272,15 +277,7 @@ class Blind:
         """How far the parameters' own uncertainty moves a single source's angle."""
         rows = self._rows_to_fit(device, explained)
         curvature, _, _, deviation, _ = self._normal_equations(device, rows, slack=1)
-        space = self.base.space
-        points = space.directions(space.points_deg(_DIRECTIONS))
-        waves = (device.matrix @ self.base(points)).T
-        frames = Signatures(waves[..., None] * [1, 0], np.zeros(len(waves)))
-        free = np.zeros((len(waves), len(points), 2), bool)
-        free[:, 0, 0] = True
-        rows = Rows(self.base, frames, np.repeat(points.T[..., None], 2, axis=2), free)
-        shifts = rows.linearised(device, with_slopes=True).moves[:, 0] * deviation
-        return float(np.sqrt(np.median((shifts * np.linalg.solve(curvature, shifts.T).T).sum(1))))
+        return bias_of(self.base, device, np.linalg.inv(curvature) * np.outer(deviation, deviation))
 
     def _covers(self, rows: Rows) -> bool:
         """Whether the sources came from several directions, and from far enough apart."""

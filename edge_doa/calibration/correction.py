@@ -40,6 +40,8 @@ _SINCE_VERSION_2 = (
 _SINCE_VERSION_3 = ("antenna", "pattern", "bias_deg", "measured_deg", "unexplained")
 Rows = tuple[tuple[float, ...], ...]
 _CARRIER_TOLERANCE = 0.01
+_FITTED_DIRECTIONS = 2  # so many can be fitted exactly
+_DRIFT = 0.03  # of a receiver's channels since it was calibrated: about 2° of phase
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,7 +123,16 @@ class Calibration:
                 elevations_deg, gains = elevations_deg[:1], gains[:1]
             pattern = fit_pattern(space, angles_deg, elevations_deg, gains)
         coupling = self._coupling if self.coupling_real else None
-        return Antennas(coupling, pattern, float(np.radians(self.bias_deg or 0)))
+        return Antennas(coupling, pattern, float(np.radians(self.bias_deg or 0)), self._error)
+
+    @property
+    def _error(self) -> float:
+        """What it leaves of the elements' errors, where enough directions have shown that."""
+        count = len(self.unexplained or ())
+        if count <= _FITTED_DIRECTIONS:
+            return 0.0
+        left = abs(np.median(self.unexplained or 0)) * count / (count - _FITTED_DIRECTIONS)
+        return float(np.hypot(left**0.5, _DRIFT))
 
     @cached_property
     def _coupling(self) -> np.ndarray:
@@ -245,7 +256,11 @@ def antennas_of(space: Space, calibration: Calibration | None, named: Antennas =
     if calibration is None:
         return named
     own = calibration.antennas(space)
-    return own if calibration.knows_antennas else replace(named, bias=max(named.bias, own.bias))
+    return (
+        own
+        if calibration.knows_antennas
+        else replace(named, bias=max(named.bias, own.bias), error=own.error)
+    )
 
 
 def read_calibration(path: Path) -> Calibration:

@@ -16,9 +16,11 @@ import numpy as np
 
 from ..dsp.geometry.coupling import coupling_matrix, mutual_impedances
 from ..dsp.geometry.manifold import Manifold
+from ..dsp.geometry.response import Response
+from ..dsp.linear import power
 from .parameters import FITTING, Coupling, Receivers
 
-_MOST_DISTANCES = 12
+_MOST_DISTANCES, _DIRECTIONS = 12, 24
 _NEPERS_PER_DB = np.log(10) / 20
 
 
@@ -114,6 +116,22 @@ class Device:
             by_strength = wired @ -(self.coupling @ model.impedances).T
         by_leakage = np.tensordot(wired, model.basis, (-1, 2)).swapaxes(-1, -2)
         return np.concatenate([by_gain, by_strength[..., None], by_leakage], axis=-1)
+
+
+def angle_shifts(base: Response, device: Device) -> np.ndarray:
+    """How far each real parameter moves a source on the horizon: ``(directions, 2 P)``."""
+    space = base.space
+    a, d = base.with_derivatives(space.directions(space.points_deg(_DIRECTIONS)))
+    v, tangents = (a.T @ device.coupling.T), d.T[:_DIRECTIONS] @ device.coupling.T
+    tangents -= v * ((v.conj() * tangents).sum(axis=1) / power(v).sum(axis=1))[:, None]
+    along = (tangents.conj()[:, None] @ device.slopes(a.T))[:, 0]
+    return np.concatenate([along.real, -along.imag], axis=1) / power(tangents).sum(axis=1)[:, None]
+
+
+def bias_of(base: Response, device: Device, covariance: np.ndarray) -> float:
+    """The usual standard error of an angle, from the ``covariance`` of the real parameters."""
+    shifts = angle_shifts(base, device)
+    return float(np.sqrt(np.median((shifts @ covariance * shifts).sum(axis=1))))
 
 
 def real_form(slopes: np.ndarray) -> np.ndarray:

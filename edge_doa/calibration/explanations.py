@@ -101,6 +101,12 @@ class Explained(NamedTuple):
         return float(np.median(self.errors))
 
     @property
+    def least_error(self) -> float:
+        """The least that can be vouched for, since noise hides an error of half its own size."""
+        hidden = np.median(self.rows.frames.noise) * self.rows.base.elements / 4
+        return float(np.sqrt(hidden + FITTING.exact_error**2))
+
+    @property
     def exact(self) -> bool:
         """One frame may fit an echo exactly by chance. If two in three do, the echoes are real."""
         return bool(np.percentile(self.least_errors, 66) < FITTING.exact_error)

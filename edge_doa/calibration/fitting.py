@@ -16,6 +16,7 @@ from ..dsp.geometry.space import Space
 from ..dsp.linear import power
 from ..errors import InputError
 from .correction import Calibration
+from .device import bias_of
 from .known_directions import Heard, fit_device
 from .patterns import PatternTable, learn_pattern, table_grid
 
@@ -42,11 +43,12 @@ def fit_radio(heard: Heard, described: Antennas, fit: float) -> Calibration:
 
     ``fit`` is the share of one wave in the frames.
     """
-    space, device = heard.base.space, fit_device(heard).device
+    space, (device, _, covariance) = heard.base.space, fit_device(heard)
     angles_deg = space.degrees(heard.directions[0])
     elevations_deg = space.elevations_deg(heard.directions[-1]) * (space.axes > 1)
     antennas = described.behind(device.coupling) if device.coupled else described
-    antennas = replace(antennas, bias=antennas.bias * (not device.coupled))  # the fit has told κ
+    if device.coupled and covariance is not None:
+        antennas = replace(antennas, bias=bias_of(heard.base, device, covariance))
     matrix = np.eye(len(device.gains)) if antennas.coupling is None else antennas.coupling
     expected = Response(heard.base.manifold, pattern=described.pattern)(heard.directions).T
     bare = np.linalg.solve(matrix, (heard.responses / device.gains).T).T
@@ -56,9 +58,10 @@ def fit_radio(heard: Heard, described: Antennas, fit: float) -> Calibration:
     ]
     floor = power(expected).mean() * _FAINT_ELEMENT * (described.pattern is not None)
     ratios = (bare / along * expected.conj() + floor) / (power(expected) + floor)
-    calibration = of_device(
-        device.gains, antennas, space, learn_pattern(space, angles_deg, elevations_deg, ratios)
-    )
+    learnt = learn_pattern(space, angles_deg, elevations_deg, ratios)
+    if learnt:  # which holds whatever the matrix has wrong
+        antennas = replace(antennas, bias=0.0)
+    calibration = of_device(device.gains, antennas, space, learnt)
     response = calibration.antennas(space).response(heard.base.manifold)
     left = heard.unexplained(1 / calibration.factors[:, 0], response(heard.directions).T).clip(0)
     several = len(left) > 1

@@ -56,6 +56,7 @@ class Heard:
 class Fitted(NamedTuple):
     device: Device
     log_evidence: float
+    covariance: np.ndarray | None = None  # of its real parameters
 
 
 def _unit(rows: np.ndarray) -> np.ndarray:
@@ -89,7 +90,7 @@ def fit_device(heard: Heard) -> Fitted:
     best = max(fits, key=lambda fit: fit.log_evidence)
     alike = [fit for fit in fits if _form(fit.device.model.kind) == _form(best.device.model.kind)]
     total = float(np.logaddexp.reduce([fit.log_evidence for fit in fits]))
-    return Fitted(_mean(alike).device, total)
+    return _mean(alike)._replace(log_evidence=total)
 
 
 def _form(kind: Coupling) -> tuple[bool, ...]:
@@ -105,7 +106,13 @@ def _mean(fits: list[Fitted]) -> Fitted:
     turns = np.exp(1j * ways[:, : best.model.elements].imag)
     common = turns.sum(axis=1, keepdims=True).conj()
     ways[:, : best.model.elements].imag = np.angle(turns * common)
-    return Fitted(Device(best.model, best.parameters + np.exp(logs - total) @ ways), total)
+    weights = np.exp(logs - total)
+    apart = ways - weights @ ways
+    apart = np.concatenate([apart.real, apart.imag], axis=1)
+    covariance = (
+        np.tensordot(weights, [fit.covariance for fit in fits], 1) + apart.T * weights @ apart
+    )
+    return Fitted(Device(best.model, best.parameters + weights @ ways), total, covariance)
 
 
 def _fit_kind(heard: Heard, kind: Coupling) -> Fitted:
@@ -117,8 +124,8 @@ def _fit_kind(heard: Heard, kind: Coupling) -> Fitted:
         for receivers in RECEIVERS
         for ratio in ratios
     ]
-    device, log_evidence = _mean(fits)
-    return Fitted(device, log_evidence + float(np.log(kind.share / len(ratios))))
+    device, log_evidence, covariance = _mean(fits)
+    return Fitted(device, log_evidence + float(np.log(kind.share / len(ratios))), covariance)
 
 
 def _start(heard: Heard, model: DeviceModel, receivers: Receivers) -> Device:
@@ -189,4 +196,5 @@ def _fit(heard: Heard, device: Device, receivers: Receivers, label_ratio: float)
         device, length = device.towards(mean + deviation * (vectors @ (weights @ moves)))
         if length < _SETTLED or abs(total - before) < _SETTLED_LOG_ODDS:
             break
-    return Fitted(device, total)
+    axes = deviation[:, None] * vectors
+    return Fitted(device, total, axes * (weights @ (variances / (values + variances))) @ axes.T)

@@ -114,6 +114,9 @@ _DEGREES = Number(name="deg")
 @option("--spacing-error", type=_SPAN, help="As a share of the spacing.")
 @option("--steering-noise", type=_SPAN, help="Variance added to each element's response.")
 @option("--coupling", type=_SPAN, help="Leakage between neighbours, as an amplitude.")
+@option("--diffuse", "diffuse_db", type=_DB_SPAN, help="Outside noise, against the receivers' own.")
+@option("--scatter", "scatter_db", type=_DB_SPAN, help="Of 30 scatterers, against the sources.")
+@option("--overload", "overload_db", type=_DB_SPAN, help="The level over full scale, which clips.")
 @option(
     "--dead",
     "dead_elements",
@@ -268,6 +271,8 @@ def _changes(given: dict[str, Any]) -> dict[str, Any]:
     }
     if given["snapshots"]:
         changes["snapshots"] = (given["snapshots"],) * 2
+    if given["diffuse_db"]:
+        changes["diffuse"] = 1.0
     if given["separation"] is not None:
         changes["separation_deg"] = (given["separation"], 360)
     if given["elevation_range"]:

@@ -84,6 +84,19 @@ class Tuning:
         basis="the 1% of the training mixture, and a fifth more for sampling error",
         off=0,
     )
+    widest_spread: float = _fitted(
+        0.045,
+        unit="radians",
+        meaning="the largest standard deviation of a source's own rays",
+        limits=(0.02, 0.06),
+        off=0,
+    )
+    spread_error: float = _fitted(
+        0.06,
+        unit="relative error",
+        meaning="how far such rays' eigenvector strays from the derivative of the response",
+        limits=(0.02, 0.2),
+    )
     silent_share: float = given(
         1e-3,
         unit="of the median channel's power",
@@ -103,6 +116,36 @@ class Tuning:
         meaning="the prior log odds that an element is dead",
         basis="one frame in fifty of the training mixture has a dead element",
         off=0,
+    )
+
+    # A diffuse field
+    diffuse_log_odds: float = _fitted(
+        -4.0,
+        unit="nats",
+        meaning="the prior log odds of a diffuse field, with its two weights",
+        limits=(-10, -1),
+        off=-1e9,
+    )
+    fewest_scatterers: float = given(
+        15.0,
+        unit="plane waves",
+        meaning="the fewest of equal power that count as a diffuse field",
+        basis="half of the 30 of the training mixture, so that chance does not make them sources",
+        off=1e9,
+    )
+    diffuse_error: float = _fitted(
+        0.35,
+        unit="relative error",
+        meaning="the most ε with which a field is recognised; uncalibrated coupling gives 0.4",
+        limits=(0.15, 0.6),
+        off=0.17,
+    )
+    faint_colour: float = _fitted(
+        0.1,
+        unit="mean eigenvalue over the harmonic mean, less 1",
+        meaning="the colour below which such noise may be uneven only in proportion",
+        limits=(0.02, 0.5),
+        off=1e-9,
     )
 
     # The prior of the element error ε: a point mass for exact arrays, and a Cauchy law in log ε
@@ -125,6 +168,18 @@ class Tuning:
         meaning="the scale of that law",
         limits=(0.3, 2),
         off=1e3,
+    )
+    known_error_spread: float = given(
+        0.5,
+        unit="natural logarithm of ε",
+        meaning="the standard deviation around an ε that a calibration or the loop has found",
+        basis="one direction's own ε scatters by 0.3, and a few frames tell the median to 0.3",
+    )
+    doubt: float = given(
+        0.03,
+        unit="probability",
+        meaning="the share of frames for which that ε does not hold, as after a restart",
+        basis="the loop notices within 8 frames, so this allows a restart every 250",
     )
     error_bar_factor: float = _fitted(
         1.1,
@@ -155,6 +210,12 @@ class Tuning:
         meaning="the power below which a direction may be a ripple in the elements' errors",
         basis="a ripple of 7° beside random errors of 4° gives two echoes of 0.74 ε² each",
         off=1e-12,
+    )
+    leak_ratio: float = given(
+        5.0,
+        unit="ratio",
+        meaning="the most that element errors leak between two directions, against the mean",
+        basis="the leak's power is exponential, and exceeds that in under 1% of frames",
     )
     vague_beamwidths: float = _fitted(
         0.1,

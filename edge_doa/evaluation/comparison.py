@@ -11,9 +11,9 @@ _LEAST_GAIN = 0.05  # of the larger mean error; less than that is a tie, however
 _FEWEST_FRAMES = 10
 
 _WHY_RADIO = (
-    "That is usual on a well-calibrated array: the classical method is then near the best "
-    "possible, while the network still allows for errors in the array. The network gains where "
-    "there are echoes and the array is imperfect."
+    "The network gains where there are echoes and the array is slightly imperfect. With one "
+    "source, or on a well-calibrated array, the classical method is near the best possible. If "
+    "both are degrees off, the array differs from its description: calibrate it, or give --antenna."
 )
 _WHY_SOUND = (
     "That can happen with a single talker, whom both find easily, or in a room unlike the "

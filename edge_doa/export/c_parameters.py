@@ -7,6 +7,7 @@ from pathlib import Path
 from ..dsp.features import layouts
 from ..dsp.geometry.manifold import VIRTUAL_SPACING_WL
 from ..dsp.geometry.pattern import SINE_LIMIT
+from ..dsp.likelihood.powers import LEAST_POWER
 from ..dsp.parameters import NUMERICS, TUNING, entries
 from ..dsp.subspace.spectra import MVDR_LOADING
 from ..native.sources import bridge_folder
@@ -22,6 +23,7 @@ _FORMATS = {
     "eigen_most_snapshots": float(layouts.EIGEN_MOST_SNAPSHOTS),
     "packed_most_snapshots": float(layouts.PACKED_MOST_SNAPSHOTS),
     "virtual_spacing_wl": VIRTUAL_SPACING_WL,
+    "least_power": LEAST_POWER,
     "sine_limit": SINE_LIMIT,
     "mvdr_loading": MVDR_LOADING,
 }

@@ -78,7 +78,7 @@ def model_source(
         "};\n",
     ]
     members = list(_members(array.fields))
-    if array.tables:
+    if array.tables or any(array.antennas.values()):
         parts += [_complex_table(name, values) for name, values in array.tables.items()]
         pointers = (f"    .{name} = {name}," for name in array.tables)
         parts += [

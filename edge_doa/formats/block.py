@@ -14,6 +14,7 @@ from .bearings import Bearings
 
 if TYPE_CHECKING:
     from ..dsp.tuning.focusing import Slices
+    from ..dsp.tuning.neighbours import Noise
 
 MOST_FRAME_SAMPLES = 1 << 25  # over all channels: 256 MiB of complex64
 BLOCK_SAMPLES = 1 << 16  # over all channels, in one read of a stream
@@ -47,6 +48,8 @@ class Block:
     covariance_snapshots: int = 0  # how many went into the covariance; 0 for samples
     step: float = 0.0  # one count of integer samples, whose full scale is 1
     overdriven: tuple[int, ...] = ()
+    distortion: float = 0.0  # the most power that their harmonics may have in a channel
+    noise: Noise | None = None  # of the empty band beside a tuned channel, where it is not white
     dc_offset: bool = False  # the receiver is of a kind that leaves an offset in each channel
     dc_hz: float = 0.0  # where tuning has moved the receiver's zero frequency
     time_s: float | None = None  # Unix time of the last sample, where a live source knows it

@@ -21,7 +21,7 @@ from .options import ReadOptions, WriteOptions
 
 MAGIC, VERSION = b"\xd0\xa5\x5a\xed", 1
 MOST_PAYLOAD_BYTES = 1 << 24
-SAMPLES, COVARIANCE, BEARINGS = 0, 1, 2
+SAMPLES, COVARIANCE, BEARINGS, BEARINGS_WITH_POWERS = 0, 1, 2, 3
 REAL = 1
 TYPES = {1: "i8", 2: "i16", 3: "f32"}
 _FIELDS, _CRC = struct.Struct("<4sBBBBHHIIIQ"), struct.Struct("<I")
@@ -59,6 +59,7 @@ class Header(NamedTuple):
             sizes = {
                 COVARIANCE: 4 * self.channels**2,
                 BEARINGS: bearings.payload_bytes(self.channels),
+                BEARINGS_WITH_POWERS: bearings.payload_bytes(self.channels, with_powers=True),
             }
             size = sizes.get(self.kind)
         return size if size and size <= MOST_PAYLOAD_BYTES else None
@@ -71,13 +72,19 @@ _ENCODINGS = {
 }
 
 
+def _kind(block: Block) -> int:
+    if block.bearings:
+        return BEARINGS if block.bearings.powers_db is None else BEARINGS_WITH_POWERS
+    return COVARIANCE if block.is_covariance else SAMPLES
+
+
 def encode(block: Block, sequence: int, sample_type: str = "f32") -> bytes:
     """A block as one frame. A covariance is always float32."""
     codes = {name: code for code, name in TYPES.items()}
     header = Header(
         magic=MAGIC,
         version=VERSION,
-        kind=BEARINGS if block.bearings else COVARIANCE if block.is_covariance else SAMPLES,
+        kind=_kind(block),
         sample_type=codes["f32" if block.is_covariance else sample_type],
         flags=REAL if block.real else 0,
         channels=len(block.data),
@@ -199,7 +206,7 @@ class Decoder:
         self._counters.lost += skipped if skipped < _LONGEST_GAP else 0
         gap, self._expected = bool(skipped) or self._expected is None, header.sequence + 1
         found, encoding = None, header.encoding
-        if header.kind == BEARINGS:
+        if header.kind in (BEARINGS, BEARINGS_WITH_POWERS):
             if not (decoded := bearings.decode(payload, header.channels)):
                 self._counters.crc_errors += 1
                 notice("passing over bearings whose values are impossible; check the firmware")

@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..calibration import Calibration
+from ..dsp.features.clipping import without_harmonics
+from ..dsp.tuning.neighbours import whitened
 from ..errors import InputError
 from ..formats.block import Block
 from .offsets import without_offsets
@@ -27,7 +29,11 @@ def select(frame: Block, settings: FrameSettings) -> Block:
         return frame
     data = frame.data[np.ix_(chosen, chosen) if frame.is_covariance else list(chosen)]
     overdriven = tuple(place for place, channel in enumerate(chosen) if channel in frame.overdriven)
-    return replace(frame, data=data, overdriven=overdriven)
+    noise = frame.noise and frame.noise._replace(
+        covariance=frame.noise.covariance[np.ix_(chosen, chosen)]
+    )
+    distortion = frame.distortion * bool(overdriven)
+    return replace(frame, data=data, overdriven=overdriven, distortion=distortion, noise=noise)
 
 
 def correction_for(frame: Block, settings: FrameSettings) -> Calibration | None:
@@ -51,6 +57,25 @@ def correct(frame: Block, settings: FrameSettings) -> Block:
     else:
         data = correction.correct_samples(frame.data)
     return replace(frame, data=data)
+
+
+def cleaned(frame: Block, settings: FrameSettings) -> Block:
+    """A corrected frame, without the noise that its neighbours show or an overload's harmonics."""
+    frame, correction = frame.as_covariance(), correction_for(frame, settings)
+    r, snapshots, distortion = frame.data, frame.snapshots, frame.distortion
+    if not np.isfinite(r).all():
+        return frame
+    if noise := frame.noise:
+        field = (
+            noise.covariance.conj() if settings.conjugate and not correction else noise.covariance
+        )
+        if correction:
+            field = replace(correction, delay_samples=None).correct_covariance(field)
+        r, snapshots = whitened(r, snapshots, noise._replace(covariance=field))
+    if distortion:
+        gain = float(np.mean(np.abs(correction.factors) ** 2)) if correction else 1.0
+        r, snapshots = without_harmonics(r, snapshots, distortion * gain)
+    return replace(frame, data=r, covariance_snapshots=snapshots)
 
 
 def condition(frame: Block, settings: FrameSettings) -> Block:

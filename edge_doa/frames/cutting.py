@@ -101,7 +101,8 @@ def _join(blocks: list[Block]) -> Block:
     first = blocks[0]
     if len(blocks) == 1:
         return first
-    first = replace(first, time_s=blocks[-1].time_s)
+    distortion = max(block.distortion for block in blocks)
+    first = replace(first, time_s=blocks[-1].time_s, distortion=distortion, noise=blocks[-1].noise)
     overdriven = tuple(sorted({channel for block in blocks for channel in block.overdriven}))
     if not first.is_covariance:
         data = np.concatenate([block.data for block in blocks], axis=1)

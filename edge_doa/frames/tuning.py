@@ -6,14 +6,17 @@ from dataclasses import replace
 
 from ..errors import InputError
 from ..formats.block import Blocks
+from .overload import with_overload
 
 MOST_DECIMATION = 1 << 16
 
 
 def tuned(blocks: Blocks, *, offset_hz: float, bandwidth_hz: float) -> Blocks:
+    from ..dsp.tuning.neighbours import Neighbours
     from ..dsp.tuning.tuner import Tuner
 
     tuner, shape, gap, start_s = None, None, False, 0.0
+    neighbours, carrier_hz = None, None
     for block in blocks:
         if block is None:
             yield None
@@ -34,8 +37,16 @@ def tuned(blocks: Blocks, *, offset_hz: float, bandwidth_hz: float) -> Blocks:
         if tuner is None or block.gap or shape != (rate_hz, len(block.data)):
             if tuner is None or shape != (rate_hz, len(block.data)):
                 tuner, shape = Tuner(rate_hz, offset_hz, bandwidth_hz), (rate_hz, len(block.data))
+                neighbours = None
             tuner.reset()
             start_s = block.start_s or 0.0
+        if neighbours is None or block.frequency_hz != carrier_hz:
+            neighbours, carrier_hz = (
+                Neighbours(rate_hz, offset_hz, bandwidth_hz),
+                block.frequency_hz,
+            )
+        block = with_overload(block)
+        neighbours.add(block.data)
         data, gap = tuner(block.data), gap or block.gap
         if data.shape[1]:
             carrier = block.frequency_hz and block.frequency_hz + offset_hz
@@ -46,6 +57,7 @@ def tuned(blocks: Blocks, *, offset_hz: float, bandwidth_hz: float) -> Blocks:
                 frequency_hz=carrier,
                 gap=gap,
                 step=0,
+                noise=neighbours.noise(),
                 dc_hz=block.dc_hz - offset_hz,
                 start_s=start_s,
             )

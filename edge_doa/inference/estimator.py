@@ -13,6 +13,8 @@ import numpy as np
 from ..antennas import parse_antenna
 from ..arrays import Array, Positions, parse_array
 from ..calibration import Calibration, antennas_of, load_calibration
+from ..dsp.features.clipping import HARMONIC_SHARE, clipping, without_harmonics
+from ..dsp.features.covariance import covariance as covariance_of
 from ..dsp.geometry.antennas import IDEAL, Antennas
 from ..errors import InputError, choose, notice
 from ..network.backends import BACKENDS
@@ -24,6 +26,7 @@ from .result import Estimate
 
 # A batch is worked through in pieces that fit the cache.
 _BATCH_FRAMES, _BATCH_SAMPLES = 256, 1 << 20
+_HARMONIC_DB = float(10 * np.log10(HARMONIC_SHARE))
 _WHOLE = (int, np.integer)
 
 
@@ -132,8 +135,9 @@ class Estimator:
 
     def estimate(self, x: np.ndarray, sources: int | None = None) -> Estimate:
         """One frame, ``(elements, snapshots)``. Without ``sources`` it counts them."""
-        frames = self._corrected(self._frames(x, 2))
-        return self._engine.estimate(frames, self._sources(sources))[0]
+        frames, count = self._frames(x, 2), self._sources(sources)
+        estimate = self._engine.estimate(self._corrected(frames), count)[0]
+        return self._unless_overloaded(estimate, frames[0], count)
 
     def estimate_batch(self, xs: np.ndarray, sources: int | None = None) -> list[Estimate]:
         """``(frames, elements, snapshots)``, with the same results as frame by frame."""
@@ -142,7 +146,22 @@ class Estimator:
         estimates = []
         for start in range(0, len(frames), step):
             estimates += self._engine.estimate(self._corrected(frames[start : start + step]), count)
-        return estimates
+        return [
+            self._unless_overloaded(*pair, count) for pair in zip(estimates, frames, strict=True)
+        ]
+
+    def _unless_overloaded(self, estimate: Estimate, x: np.ndarray, count: int | None) -> Estimate:
+        """Only a frame with a direction that is weak enough for a harmonic is looked at again."""
+        if len(estimate.angles_deg) < 2 or count is not None or self._engine.needs_samples:
+            return estimate
+        if min(estimate.powers_db.tolist()) > _HARMONIC_DB or x.dtype.kind != "c":
+            return estimate
+        if not (distortion := clipping(x)[1]):
+            return estimate
+        r = covariance_of(self._corrected(x[None])[0])
+        gain = r.trace().real / covariance_of(x).trace().real
+        r, snapshots = without_harmonics(r, x.shape[1], distortion * gain)
+        return self._engine.estimate(r[None], count, snapshots)[0]
 
     def estimate_covariance(
         self, covariance: np.ndarray, snapshots: int, sources: int | None = None

@@ -31,6 +31,8 @@ class Figures(NamedTuple):
     elevation_std_deg: np.ndarray | None = None
     array_error: float = 0.0  # how far the elements stray from their description, where it shows
     presence: np.ndarray | None = None  # over many frames: the share in which each was detected
+    powers_db: np.ndarray | None = None  # against the strongest, which has 0
+    signals: np.ndarray | None = None  # for radio: equal for directions that carry one signal
 
     @classmethod
     def of(
@@ -42,7 +44,21 @@ class Figures(NamedTuple):
 
     def take(self, places: np.ndarray) -> Figures:
         parts: list[Any] = [one[places] if isinstance(one, np.ndarray) else one for one in self]
-        return Figures(*parts)
+        taken = Figures(*parts)
+        if taken.powers_db is None or not len(taken.powers_db):
+            return taken
+        return taken._replace(powers_db=taken.powers_db - taken.powers_db.max())
+
+    def with_powers(self, powers_db: np.ndarray, signals: np.ndarray | None = None) -> Figures:
+        return self._replace(powers_db=powers_db, signals=signals)
+
+    def echo_of(self) -> list[int | None]:
+        """For each direction, the strongest one of its signal, or None for that one itself."""
+        if self.signals is None or self.powers_db is None or len(self.signals) < 2:
+            return [None] * len(self.std_deg)
+        signals, powers = self.signals.tolist(), self.powers_db.tolist()
+        leaders = {signals[k]: k for k in sorted(range(len(powers)), key=powers.__getitem__)}
+        return [None if leaders[own] == k else leaders[own] for k, own in enumerate(signals)]
 
 
 class Evidence(Protocol):
@@ -114,6 +130,20 @@ class Estimate:
     def elevation_std_deg(self) -> np.ndarray | None:
         return self._figures.elevation_std_deg
 
+    @property
+    def powers_db(self) -> np.ndarray:
+        """Each direction's power against the strongest, which has 0. NaN where it is unknown."""
+        known = self._figures.powers_db
+        return read_only(np.full(self.sources, np.nan)) if known is None else known
+
+    @property
+    def echo_of(self) -> tuple[int | None, ...]:
+        """For each direction, the index of the strongest one that carries the same radio signal.
+
+        It is None for that one itself, and always for sound.
+        """
+        return tuple(self._figures.echo_of())
+
     @cached_property
     def fit(self) -> float:
         """How well the directions explain the frame, from 0 to 1; 0 where there are none."""
@@ -161,6 +191,8 @@ class Estimate:
             "fit": self.fit,
             "dead_channels": list(self.dead_channels),
         }
+        if self._figures.powers_db is not None or not self.sources:
+            result |= {"powers_db": self.powers_db.tolist(), "echo_of": list(self.echo_of)}
         if self.elevations_deg is not None and self.elevation_std_deg is not None:
             result["elevations_deg"] = self.elevations_deg.tolist()
             result["elevation_std_deg"] = self.elevation_std_deg.tolist()

@@ -33,7 +33,8 @@ class _Reported:
 
     def figures(self) -> Figures:
         columns = self.bearings.rows.T[1 : 4 if self.bearings.flat else 2]
-        return Figures.of(list(columns), self.bearings.array_error, self.presence)
+        figures = Figures.of(list(columns), self.bearings.array_error, self.presence)
+        return figures._replace(powers_db=self.bearings.powers_db, signals=self.bearings.signals)
 
     def spectrum(self, grid_deg: np.ndarray) -> np.ndarray:
         """For the displays: a lobe at each angle, as wide as its error bar."""
@@ -70,12 +71,15 @@ class BearingPool:
         if not usable:
             return as_estimate(kept[-1], space)
         rows, presence = _recurring(kept, sources)
+        told = all(one.powers_db is not None for one in kept)
         heard = [one for one in usable if one.status == OK] or usable
         dead = Counter(channel for one in usable for channel in one.dead_channels)
         summary = Bearings(
             status=OK if len(rows) else NO_SOURCE,
             flat=kept[0].flat,
-            rows=rows,
+            rows=rows[:, :4],
+            powers_db=rows[:, 4] - rows[:, 4].max(initial=-np.inf) if told else None,
+            signals=_signals(rows) if told else None,
             fit=float(np.median([one.fit for one in heard])),
             array_error=float(np.median([one.array_error for one in heard])),
             dead_channels=tuple(sorted(one for one in dead if 2 * dead[one] > len(usable))),
@@ -83,9 +87,25 @@ class BearingPool:
         return as_estimate(summary, space, presence)
 
 
+def _table(frame: Bearings) -> np.ndarray:
+    """Its rows, then each one's power, and how far the strongest direction of its signal is."""
+    if frame.powers_db is None or frame.signals is None or not len(frame.rows):
+        return np.pad(frame.rows, ((0, 0), (0, 2)))
+    same = frame.signals[:, None] == frame.signals
+    leaders = np.where(same, frame.powers_db, -np.inf).argmax(axis=1)
+    way_deg = _turn(frame.angles_deg[leaders], frame.angles_deg)
+    return np.column_stack([frame.rows, frame.powers_db, way_deg])
+
+
+def _signals(rows: np.ndarray) -> np.ndarray:
+    """For the medians of such tables: the direction that each one's way leads to."""
+    ways = np.abs(_turn((rows[:, 0] + rows[:, 5])[:, None], rows[:, 0]))
+    return ways.argmin(axis=1) if len(rows) else np.empty(0)
+
+
 def _recurring(frames: list[Bearings], sources: int | None) -> tuple[np.ndarray, np.ndarray]:
     """The most frequent directions, ascending, and the share of the frames that has each."""
-    rows = np.concatenate([frame.rows for frame in frames])
+    rows = np.concatenate([_table(frame) for frame in frames])
     owners = np.repeat(np.arange(len(frames)), [len(frame.rows) for frame in frames])
     medians: list[np.ndarray] = []
     shares: list[float] = []
@@ -101,7 +121,7 @@ def _recurring(frames: list[Bearings], sources: int | None) -> tuple[np.ndarray,
         shares.append(share)
         rows, owners = np.delete(rows, members, axis=0), np.delete(owners, members)
     order = np.argsort([median[0] for median in medians])
-    return np.reshape(medians, (-1, 4))[order], np.array(shares)[order]
+    return np.reshape(medians, (-1, 6))[order], np.array(shares)[order]
 
 
 def _densest(rows: np.ndarray, owners: np.ndarray) -> np.ndarray:

@@ -71,4 +71,4 @@ class BlindCalibrator:
 
 
 def _settled(learner: Learner) -> bool:
-    return learner.learnt is not learner.blind.nothing or learner.state == AS_DESCRIBED
+    return learner.learnt.adopted or learner.state == AS_DESCRIBED

@@ -25,6 +25,7 @@ _LONGEST_STRIDE = 512
 _LONGEST_WAIT_S = 0.25  # a slow live source is looked at this often, whatever the stride
 _PATIENCE = 4  # fewer different frames than a fit waits for will do, after so many times as many
 _RECENT, _LEAST_JUMP = 8, 0.04  # frames in a row whose error has doubled, and risen by this much
+_SAME_ERROR = 1.3  # half the spread of the prior around it
 _QUIET_FRAMES = 64  # after which such a jump counts again
 
 
@@ -54,13 +55,14 @@ class Learner:
 
     def adopt(self, learnt: Learnt) -> None:
         self.learnt, self._usual_error = learnt, learnt.error
-        self.state = LISTENING if learnt is self.blind.nothing else CALIBRATED
+        self.state = CALIBRATED if learnt.adopted else LISTENING
         self._errors.clear()
 
     def observe(self, frame: Block, array_error: float) -> None:
         """A frame with a source, and how far the estimator found the array to stray in it."""
         if self._has_jumped(array_error):
             self._start_again()
+            self._remember(np.inf)
             self.state = CHECKING if self.state == CALIBRATED else LISTENING
         self._skip -= 1
         if self._skip > 0 and not (
@@ -94,12 +96,19 @@ class Learner:
         self._quiet, self._next_quiet = self._next_quiet, 2 * self._next_quiet
         return True
 
+    def _remember(self, error: float) -> None:
+        """How good the array is. A change costs new estimators, so a small one is passed over."""
+        error = max(error, FITTING.exact_error) if error < FITTING.worst_error else 0.0
+        if not self.learnt.error / _SAME_ERROR <= error <= self.learnt.error * _SAME_ERROR:
+            self.learnt = self.learnt._replace(error=error)
+
     def _all(self) -> Signatures:
         return Signatures(*map(np.concatenate, zip(*self.memory.split(), strict=True)))
 
     def _check(self) -> Work[None]:
         if better := (yield from self.blind.fallback(self.learnt, self._all())):
-            self.learnt, self.state = better, CHECKING if better.device.coupled else LISTENING
+            self.learnt = better._replace(error=0.0)
+            self.state = CHECKING if better.adopted else LISTENING
 
     def review(self) -> Work[None]:
         self._reviewed, self._looked = self.memory.added, 0
@@ -113,10 +122,12 @@ class Learner:
             if review.error > 2 * review.better.error + _LEAST_JUMP:  # it was no false alarm
                 self._quiet, self._next_quiet = 0, _QUIET_FRAMES
             self.adopt(review.better)
-        elif self.learnt is self.blind.nothing:
+        elif not self.learnt.adopted:
             self.state = AS_DESCRIBED if review.needless else LISTENING
-        elif review.error <= 2 * self.learnt.error + _LEAST_JUMP:
+            self._remember(review.error)
+        elif review.error <= 2 * (self._usual_error or 0) + _LEAST_JUMP:
             self.state = CALIBRATED
+            self._remember(review.error)
         else:
             self.state = CHECKING
             yield from self._check()

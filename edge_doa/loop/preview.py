@@ -12,8 +12,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..dsp.features.channels import short_powers
+from ..dsp.features.clipping import may_clip
 from ..formats.block import Block
-from .health import clipped_channels, may_clip
+from ..frames.overload import with_overload
 
 _SHORT_FRAME = 2048  # samples over all channels; the C core takes these sooner than numpy
 
@@ -40,7 +41,6 @@ class Preview:
     def powers(self, frame: Block) -> list[float] | None:
         return self._powers.get(frame)
 
-    def clipped_channels(self, frame: Block) -> tuple[int, ...]:
-        if self._may_clip or frame not in self._powers:
-            return clipped_channels(frame)
-        return frame.overdriven
+    def with_overload(self, frame: Block) -> Block:
+        inspect = self._may_clip or frame not in self._powers
+        return with_overload(frame, inspect=inspect) if inspect or frame.overdriven else frame

@@ -100,17 +100,22 @@ class Report:
             elevations = [round(value, 3) + 0.0 for value in figures.elevations_deg.tolist()]
             record["elevations_deg"] = elevations
             record["elevation_std_deg"] = _error_bars(figures.elevation_std_deg)
+        if figures.powers_db is not None or not angles:
+            powers_db = [] if figures.powers_db is None else figures.powers_db.tolist()
+            record["powers_db"] = [round(value, 1) + 0.0 for value in powers_db]
+            record["echo_of"] = figures.echo_of()
         if self.heard_share is not None and (figures.presence is not None or not angles):
             shares = [] if figures.presence is None else figures.presence.tolist()
             record["presence"] = [round(share * self.heard_share, 4) for share in shares]
+        tracks = None if self.tracks is None else _tracks(self.tracks, record, heading_deg)
         if 360 in angles:
             _wrap_to_zero(record)
         if self.signal is not None:
             record["signal"] = self.signal
         if heading_deg is not None:
             record["bearings_deg"] = [_bearing(heading_deg, own) for own in record["angles_deg"]]
-        if self.tracks is not None:
-            record["tracks"] = [_track(track, heading_deg) for track in self.tracks]
+        if tracks is not None:
+            record["tracks"] = tracks
         if self.time_s:
             record["time_s"] = round(self.time_s, 3)
         if occupancy := self.occupancy:
@@ -140,10 +145,26 @@ def _wrap_to_zero(record: dict[str, Any]) -> None:
     for key, values in record.items():
         if isinstance(values, list):
             record[key] = values[-wrapped:] + values[:-wrapped]
+    if leaders := record.get("echo_of"):
+        record["echo_of"] = [k if k is None else (k + wrapped) % len(leaders) for k in leaders]
 
 
 def _bearing(heading_deg: float, angle_deg: float) -> float:
     return round((heading_deg - angle_deg) % 360, 3) % 360
+
+
+def _tracks(
+    tracks: list[Track], record: dict[str, Any], heading_deg: float | None
+) -> list[dict[str, Any]]:
+    """Each has the power of the direction that it took, and the id of the track that it echoes."""
+    ids = {track.measurement: track.id for track in tracks if track.measurement is not None}
+    listed = [_track(track, heading_deg) for track in tracks]
+    for fields in listed:
+        place = fields.pop("measurement", None)
+        if place is not None and "powers_db" in record:
+            fields["power_db"] = record["powers_db"][place]
+            fields["echo_of"] = ids.get(record["echo_of"][place])
+    return listed
 
 
 def _track(track: Track, heading_deg: float | None) -> dict[str, Any]:

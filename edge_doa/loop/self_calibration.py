@@ -76,7 +76,7 @@ class SelfCalibration:
             if not self._go_on(learner, until):
                 learner.work = None
                 self._busy.discard(learner)
-            if self._kept and learner.learnt is not before:
+            if self._kept and learner.learnt.device is not before.device:
                 self._kept.save(learner.learnt, learner.carrier_hz)
         self._turn_s = time.monotonic()
 
@@ -94,7 +94,8 @@ class SelfCalibration:
         figures: dict[str, Any] = {"state": learner.state, "frames": learner.memory.added}
         if learner.carrier_hz:
             figures["frequency_hz"] = learner.carrier_hz
-        if learner.learnt is not learner.blind.nothing:
+        if learner.learnt.adopted:
             figures["coupling"] = learner.learnt.device.coupled
+        if learner.learnt.error:
             figures["array_error"] = round(learner.learnt.error, 4)
         return figures

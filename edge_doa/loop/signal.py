@@ -12,7 +12,7 @@ from ..dsp.features.channels import short_powers
 from ..errors import InputError
 from ..formats.bearings import Bearings
 from ..formats.block import Block
-from ..frames.conditioning import correct
+from ..frames.conditioning import cleaned, correct
 from ..inference.engine import Pool, Stream
 from ..inference.estimator import Estimator, engine_of
 from ..inference.result import Estimate, unusable, without_angles
@@ -136,6 +136,8 @@ class Signal:
             self._pool = engine.pool(settings.ignored) if self._summary else None
             self._stream = engine.stream(settings.ignored) if settings.track else None
         frame = self._prepared(frame, reduced, estimator, tuning)
+        if (frame.distortion or frame.noise) and not engine.needs_samples:
+            frame = cleaned(frame, settings)
         if self._pool and not (frame.is_covariance and engine.needs_samples):
             self._pool.add(frame.data, frame.covariance_snapshots)
             return without_angles(POOLED, self._space)
@@ -147,7 +149,8 @@ class Signal:
         else:
             solve = partial(estimator.estimate, frame.data)
         estimate = outside(settings.ignored, solve, sources, engine.most_sources)
-        self._estimators.observe(tuning, frame, estimate)
+        if not frame.distortion:
+            self._estimators.observe(tuning, frame, estimate)
         return estimate
 
     def _tuning_for(self, frame: Block) -> Tuning:

@@ -46,7 +46,7 @@ _OFFSETS = (
     "the channels have a steady mean, which shows as a source; add --remove-dc if it is the "
     "receiver's DC offset, or --keep-dc if it is a carrier"
 )
-_CLIPPING = "is clipping; lower its gain"
+_CLIPPING = "is clipping, which hides weaker signals; lower the gain"
 
 
 def whole_frame(frame: Block) -> Mapping[int | None, Block]:
@@ -111,7 +111,8 @@ class Station:
     def process(self, frame: Block, sources: int | None, pose: Pose = UNKNOWN_POSE) -> list[Report]:
         """A report for each signal in the frame."""
         frame, preview = select(frame, self._settings), self._preview
-        clipped = preview.clipped_channels(frame)
+        frame = preview.with_overload(frame)
+        clipped = frame.overdriven
         if self._offsets and self._offsets.add(frame):
             self._tell_offsets()
         if not self._scanner:  # which removes them from its few bins
@@ -123,8 +124,9 @@ class Station:
             )
             for signal_id, part in self._split(frame).items()
         ]
-        if self._swaps and self._swaps.left and (self._summary or reports[0].estimate.sources > 1):
-            self._tell_swapped(self._swaps.add(frame))
+        swaps = None if clipped else self._swaps  # an overload explains whatever else looks wrong
+        if swaps and swaps.left and (self._summary or reports[0].estimate.sources > 1):
+            self._tell_swapped(swaps.add(frame))
         for report in reports:
             self._check(report, last=False)
         self._tell(_CLIPPING, clipped)
@@ -168,7 +170,7 @@ class Station:
         lasting = self._dead_channels.add(report.estimate, report.dead, report.powers)
         if report.dead:
             self._tell(_DEAD, report.dead if last else lasting)
-        watch = self._array_error
+        watch = None if report.context.clipped else self._array_error
         if watch and (watch.add(report.estimate) or (last and watch.throughout)):
             self._suspected = True
         if self._suspected:
@@ -209,7 +211,7 @@ class Station:
         return self._signals[signal_id]
 
     def _tell(self, fault: str, channels: tuple[int, ...]) -> None:
-        for channel in channels:
-            if (fault, channel) not in self._told:
-                self._told.add((fault, channel))
-                notice(f"channel {channel} {fault}")
+        if new := [channel for channel in channels if (fault, channel) not in self._told]:
+            self._told.update((fault, channel) for channel in new)
+            listed = ", ".join(map(str, new))
+            notice(f"{'each of channels' if len(new) > 1 else 'channel'} {listed} {fault}")

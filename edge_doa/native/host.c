@@ -43,7 +43,7 @@ static double *put(double *record, const double *values, int count, int room) {
     return record + room;
 }
 
-/* A record is HEAD numbers, six rows of N for the sources, the covariance, and the surrogate. */
+/* A record is HEAD numbers, eight rows of N for the sources, the covariance, and the surrogate. */
 static double *put_result(double *record, const state *s, const edoa_model *model) {
     const edoa_result *result = &s->result;
     const int n = model->elements, count = result->count;
@@ -63,7 +63,9 @@ static double *put_result(double *record, const state *s, const edoa_model *mode
     record = put(record, result->elevation_std_deg, count, n);
     record = put(record, result->coordinates[0], count, n);
     record = put(record, result->coordinates[1], count, n);
-    record = put(record, s->covariance, n * n, n * n);
+    record = put(record, result->powers_db, count, n);
+    for (int k = 0; k < count; k++) record[k] = result->echo_of[k] < 0 ? k : result->echo_of[k];
+    record = put(record + n, s->covariance, n * n, n * n);
     return put(record, result->surrogate, solved * size, size);
 }
 

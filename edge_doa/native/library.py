@@ -72,6 +72,7 @@ class CAntennas(Structure):
         ("columns", c_int),
         ("bias", c_double),
         ("misled", c_bool),
+        ("error", c_double),
     )
 
 

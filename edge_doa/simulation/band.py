@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..dsp.tuning.focusing import path_lengths_wl
 from ..errors import InputError
 from ..formats.block import Block, check_frame_size
-from .scene import complex_normal, phasor
+from .draws import complex_normal, phasor
 
 RATE_HZ, SNAPSHOTS = 2.4e6, 1 << 17
 # As shares of the rate. At a KrakenSDR's they are 5 to 200 kHz, and a gap of 25 kHz.

@@ -6,9 +6,11 @@ import numpy as np
 
 from ..dsp.geometry.antennas import IDEAL, Antennas
 from ..dsp.geometry.manifold import Manifold
+from .draws import complex_normal, phasor
+from .overload import clipped, clipped_covariances
 from .receiver import disturbance
 from .scenario import Scenario
-from .scene import Scene, complex_normal, draw_scene, phasor
+from .scene import Scene, draw_scene
 
 OFDM_TONES = 500  # at 0 to 499 Hz; the array's size in wavelengths is its size at 500 Hz
 
@@ -47,6 +49,8 @@ def simulate(
         waveforms[tonal] = phasor((start + step * np.arange(snapshots)) % 1)
         x = scene.response @ waveforms
     x += disturbance(scene, scenario, complex_normal(rng, *x.shape), rng)
+    if scenario.overload_db:
+        x = clipped(x, scenario, rng)
     if scenario.scale_db:
         x *= 10 ** (rng.uniform(-1, 1, (frames, 1, 1)) * scenario.scale_db / 20)
     return x, scene
@@ -66,6 +70,8 @@ def simulate_covariances(
     drawn directly (Bartlett's decomposition). A tone has a fixed power in place of a random one.
     """
     scene = draw_scene(manifold, scenario, frames, rng, device=device, antennas=antennas)
+    if scenario.overload_db:
+        return *clipped_covariances(scene, scenario, _tonal(scenario, rng, frames), rng), scene
     snapshots = draw_snapshots(scenario, rng, frames)
     if scenario.snr_above_limit:
         scene = scene.above_limit(snapshots)

@@ -33,7 +33,7 @@ def _mostly_level(manifold: Manifold, size_wl: Range | None) -> tuple[Scenario, 
     few = (1, 1, 2, 2, 2, 2) + ((3, 3, 3, 3) if most > 5 else (3,) if most > 3 else ())
     typical = replace(
         field_scenario(manifold, counts(*few)),
-        weight=0.42,
+        weight=0.5,
         snr_db=(-2, 24),
         max_angle_deg=75,
         snapshots=(50, 300),
@@ -64,6 +64,8 @@ def _mostly_level(manifold: Manifold, size_wl: Range | None) -> tuple[Scenario, 
         distorted=0.6,
         bandwidth=(0, 0.01),
         dead=0.06 if elements >= 4 else 0,
+        diffuse=0.35,
+        diffuse_db=(-10, 12),
     )
     # Frames of any length, with sources from barely detectable to far apart in power.
     deep = replace(
@@ -108,7 +110,7 @@ def _mostly_level(manifold: Manifold, size_wl: Range | None) -> tuple[Scenario, 
         wide,
         weight=0.12,
         sources=counts(1, 1, 1, 1, 2, 2, 2) + ((3,) if most > 4 else ()),
-        snapshots=(16, 1 << 16),
+        snapshots=(2, 1 << 16),
         snr_db=(-3, 40),
         power_spread_db=6,
         coherent=0.5,
@@ -117,6 +119,50 @@ def _mostly_level(manifold: Manifold, size_wl: Range | None) -> tuple[Scenario, 
         gain_error_db=(1, 4),
         phase_error_deg=(2, 12),
         coupling=(0, 0.1),
+    )
+    # Real antennas, which nobody has named or calibrated.
+    coupled = replace(
+        rough,
+        weight=0.16,
+        snr_db=(0, 40),
+        max_angle_deg=75,
+        gain_error_db=(0, 1),
+        phase_error_deg=(0, 6),
+        coupling=(0, 0),
+        wire_coupling=(0.05, 0.7),
+        pattern_ripple=(0, 0.15),
+        directivity=(0, 0.15),
+        distorted=0.3,
+        dead=0,
+    )
+    patterned = replace(
+        coupled,
+        weight=0.1,
+        sources=counts(1, 1, 1, 1, 1, 2),
+        snapshots=(2, 4096),
+        wire_coupling=(0, 0.4),
+        pattern_ripple=(0.1, 0.35),
+        directivity=(0, 0.5),
+    )
+    # A street, where each source is a bundle of rays among many weak scatterers.
+    street = replace(
+        coupled,
+        weight=0.07,
+        sources=counts(1, 1, 1, 2),
+        wire_coupling=(0, 0.3),
+        scatter_db=(-25, -4),
+        spread_deg=(0, 3),
+    )
+    # A transmitter so near that it overloads the converters.
+    overloaded = replace(
+        typical,
+        weight=0.03,
+        sources=counts(1, 1, 1, 2),
+        snr_db=(15, 45),
+        waveform="tone",
+        raised=0,
+        distorted=0,
+        overload_db=(0, 20),
     )
     # A small array can hardly tell a badly calibrated source from one with an echo, or a weak
     # source from noise. These two tilt such ties towards the simpler answer.
@@ -145,6 +191,28 @@ def _mostly_level(manifold: Manifold, size_wl: Range | None) -> tuple[Scenario, 
         replace(close, weight=0.01, gain_error_db=(0, 0.3), phase_error_deg=(0, 2), distorted=0.6),
         rough,
         uncalibrated,
+        coupled,
+        replace(
+            coupled,
+            weight=0.04,
+            gain_error_db=(0, 0),
+            phase_error_deg=(0, 0),
+            pattern_ripple=(0, 0),
+            directivity=(0, 0),
+            distorted=0,
+            diffuse=0,
+        ),
+        patterned,
+        street,
+        overloaded,
+        replace(
+            coupled,
+            weight=0.05,
+            sources=(0,),
+            snapshots=quiet.snapshots,
+            wire_coupling=(0, 0.5),
+            diffuse=1,
+        ),
         quiet,
         replace(quiet, weight=quiet.weight / 2, noise_spread_db=(0, 0)),
     )
@@ -179,6 +247,7 @@ def _on_each_receiver(scenario: Scenario) -> tuple[Scenario, ...]:
         noise_spread_db=(0, 0),
         distorted=0,
         bandwidth=(0, 0),
+        diffuse=0,
     )
     true = replace(
         ideal, weight=0.1 * scenario.weight, gain_error_db=(0, 0), phase_error_deg=(0, 0)

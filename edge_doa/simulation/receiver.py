@@ -1,25 +1,33 @@
-"""All that a receiver adds to the sources: noise, distortion, and the spread of a wide signal."""
+"""All that is added to the sources: noise, distortion, a wide signal's spread, and surroundings."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from .draws import complex_normal
 from .scenario import Scenario
-from .scene import Scene, complex_normal
+from .scene import Scene
+from .surroundings import angular_spread, outside_noise, scatter
 
 
 def disturbance(
     scene: Scene, scenario: Scenario, white: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Colour ``white``, unit noise of shape ``(frames, elements, columns)``."""
-    if not scenario.distorted and not scenario.bandwidth[1]:
-        return scene.noise_gain[:, :, None] * white
-    elements = scene.noise_gain.shape[1]
-    parts = [scene.noise_gain[:, :, None] * np.eye(elements)]
+    parts = [scene.noise_gain[:, :, None] * np.eye(scene.noise_gain.shape[1])]
     if scenario.distorted:
         parts.append(_distortion(scene, scenario, rng))
     if scenario.bandwidth[1]:
         parts.append(_band_spread(scene, scenario, rng))
+    if scenario.diffuse:
+        outside, own = outside_noise(scene, scenario, rng)
+        parts = [parts[0] * own, outside, *parts[1:]]
+    if scenario.scatter_db:
+        parts.append(scatter(scene, scenario, rng))
+    if scenario.spread_deg[1]:
+        parts.append(angular_spread(scene, scenario, rng))
+    if len(parts) == 1:
+        return scene.noise_gain[:, :, None] * white
     factor = np.concatenate(parts, axis=2)
     root = np.linalg.cholesky(factor @ factor.conj().swapaxes(1, 2))
     return root.astype(np.complex64) @ white

@@ -38,6 +38,14 @@ _LIMITS: dict[str, Range] = {
     "distortion_db": (-100, 0),
     "bandwidth": (0, 0.05),
     "dead": (0, 1),
+    "wire_coupling": (0, 0.9),
+    "pattern_ripple": (0, 1),
+    "directivity": (0, 1),
+    "diffuse": (0, 1),
+    "diffuse_db": (-40, 40),
+    "scatter_db": (-60, 20),
+    "spread_deg": (0, 20),
+    "overload_db": (-20, 40),
 }
 
 
@@ -75,6 +83,14 @@ class Scenario:
     distortion_db: Range = (-50.0, -30.0)
     bandwidth: Range = (0.0, 0.0)
     dead: float = 0.0
+    wire_coupling: Range = (0.0, 0.0)
+    pattern_ripple: Range = (0.0, 0.0)
+    directivity: Range = (0.0, 0.0)
+    diffuse: float = 0.0
+    diffuse_db: Range = (-6.0, 10.0)
+    scatter_db: Range | None = None
+    spread_deg: Range = (0.0, 0.0)
+    overload_db: Range | None = None
 
     def __post_init__(self) -> None:
         for name, (low, high) in _LIMITS.items():

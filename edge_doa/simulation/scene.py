@@ -10,6 +10,8 @@ from ..dsp.geometry.antennas import IDEAL, Antennas
 from ..dsp.geometry.manifold import Manifold
 from ..dsp.geometry.response import Response
 from ..errors import InputError
+from .draws import complex_normal, phasor
+from .elements import element_patterns, wire_coupling
 from .scenario import Range, Scenario
 
 _SIZES = 48  # a range of sizes is drawn in steps, so that frames can be scored in groups
@@ -19,6 +21,7 @@ _SIZES = 48  # a range of sizes is drawn in steps, so that frames can be scored 
 class Scene:
     """A batch of B scenes with up to M sources on N elements."""
 
+    manifold: Manifold
     angles_deg: np.ndarray  # (B, M), padded with NaN
     size_wl: np.ndarray  # (B,)
     cycles: np.ndarray  # (B, N, M): each path's phase at the carrier, in turns
@@ -47,20 +50,6 @@ class Scene:
         """
         limit = np.reshape(self.cycles.shape[1] * np.asarray(snapshots, float), (-1, 1, 1)) ** -0.5
         return replace(self, mixing=self.mixing * np.sqrt(limit).astype(np.float32))
-
-
-def phasor(turns: np.ndarray) -> np.ndarray:
-    """exp(j 2π turns) in complex64; real sines are several times faster than complex ``exp``."""
-    radians = (2 * np.pi * turns).astype(np.float32, copy=False)
-    result = np.empty(radians.shape, np.complex64)
-    result.real, result.imag = np.cos(radians), np.sin(radians)
-    return result
-
-
-def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:
-    pairs = rng.standard_normal((*shape, 2), dtype=np.float32)
-    pairs *= np.float32(0.5**0.5)
-    return pairs.view(np.complex64)[..., 0]
 
 
 def draw_scene(
@@ -99,6 +88,8 @@ def draw_scene(
     receiver = np.eye(elements, dtype=np.complex64)
     if scenario.coupling[1]:
         receiver = receiver + _coupling(manifold, level(scenario.coupling), errors)
+    if scenario.wire_coupling[1]:
+        receiver = receiver @ wire_coupling(manifold, scenario, size_wl[:devices], errors)
     receiver = (gain * phasor(turn)).astype(np.complex64)[:, :, None] * receiver
     if (coupling := antennas.response(manifold).device) is not None:
         receiver = receiver @ coupling.astype(np.complex64)
@@ -120,6 +111,9 @@ def draw_scene(
     patterns = np.ones((1, 1, 1), np.complex64)
     if antennas.pattern:
         patterns = antennas.pattern(space.bounded(directions)).astype(np.complex64)
+    if scenario.pattern_ripple[1] or scenario.directivity[1]:
+        vectors = space.vectors(directions)
+        patterns = patterns * element_patterns(manifold, scenario, vectors, devices, errors)
     if space.axes > 1 and len(manifold.spaces) == 1:  # a flat array hears its back as its front
         azimuths, tilts = space.bounded(directions).swapaxes(0, 1)
         moved = (azimuths != directions[:, 0]) & present
@@ -138,6 +132,7 @@ def draw_scene(
         dead |= chosen & (errors.random((devices, 1)) < scenario.dead)
         receiver = receiver * ~dead[:, :, None]
     return Scene(
+        manifold=manifold,
         angles_deg=angles_deg,
         size_wl=size_wl,
         cycles=cycles,

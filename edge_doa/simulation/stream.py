@@ -12,9 +12,9 @@ from ..dsp.geometry.antennas import IDEAL, Antennas
 from ..dsp.geometry.manifold import Manifold
 from ..dsp.geometry.space import Space
 from ..formats.block import Block, check_frame_size
+from .draws import phasor
 from .frames import draw_snapshots, simulate
 from .scenario import Scenario
-from .scene import phasor
 
 Path = Callable[[np.ndarray], np.ndarray]  # frame numbers (frames, 1) to angles (frames, sources)
 

@@ -18,7 +18,8 @@ def header(record: dict[str, Any]) -> str:
 
 def row(record: dict[str, Any], width: int | None = None) -> list[str]:
     """One line, or as many as it takes to stay within ``width``."""
-    first, *cells = _cells(record)
+    brief = not width and "bandwidth_hz" in record  # a scan's line is full, and cannot go on below
+    first, *cells = _cells({**record, "powers_db": ()} if brief else record)
     lines = [first]
     for cell in cells:
         if width and len(lines[-1]) + 2 + len(cell) > width:
@@ -62,6 +63,11 @@ def _percent(share: float) -> str:
     return f"{share:.{1 if share < 0.1 else 0}%}"
 
 
+def _arrival(power_db: float, echo_of: int | None) -> str:
+    level = f"{power_db:.0f} dB" if power_db < -0.5 else "0 dB"
+    return f"echo {level}" if echo_of is not None else level if power_db else "strongest"
+
+
 def _details(record: dict[str, Any]) -> Iterator[str]:
     """What follows the angles, each in their order, such as ``±0.21 ±1.4  up 35±3 12±9``."""
 
@@ -69,6 +75,8 @@ def _details(record: dict[str, Any]) -> Iterator[str]:
         return f"{_PLUS_MINUS}{max(value, 0.01):.{2 if value < 1 else 1 if value < 10 else 0}f}"
 
     yield " ".join(map(bar, record["std_deg"]))
+    if len(record.get("powers_db", ())) > 1:
+        yield ", ".join(map(_arrival, record["powers_db"], record["echo_of"]))
     if "elevations_deg" in record:
         pairs = zip(record["elevations_deg"], record["elevation_std_deg"], strict=True)
         yield "up " + " ".join(f"{up:.0f}{_PLUS_MINUS}{max(std, 1):.0f}" for up, std in pairs)

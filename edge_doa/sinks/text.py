@@ -97,6 +97,8 @@ class Csv(_Headed):
         "bandwidth_hz",
         "snr_db",
         "duty",
+        "powers_db",
+        "echo_of",
     )
 
     _HEADER = ",".join(_COLUMNS)
@@ -115,7 +117,7 @@ class Csv(_Headed):
 
 def _cell(value: Any) -> str:
     if isinstance(value, list):
-        return " ".join(map(str, value))
+        return " ".join("none" if item is None else str(item) for item in value)
     return "" if value is None else str(value)
 
 

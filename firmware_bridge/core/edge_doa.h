@@ -69,8 +69,9 @@ typedef struct {
     const edoa_real *decoupling; /* [elements][elements]: what the network's frame passes first */
     const float *pattern;        /* [rows][columns][elements]: a cubic B-spline's coefficients */
     int rows, columns;
-    edoa_real bias; /* what is added to each error bar, in radians */
-    bool misled;    /* decoupling leaves so much that the network's answer is only a start */
+    edoa_real bias;  /* what is added to each error bar, in radians */
+    bool misled;     /* decoupling leaves so much that the network's answer is only a start */
+    edoa_real error; /* the relative error that the elements are known to have; 0 if unknown */
 } edoa_antennas;
 
 typedef struct {
@@ -104,6 +105,7 @@ typedef struct {
     edoa_real wavenumbers[EDOA_MOST_ELEMENTS][2], aperture_wl, beamwidth;
     edoa_real squared_errors[EDOA_ERROR_GRID_POINTS], error_log_prior[EDOA_ERROR_GRID_POINTS];
     edoa_real log_factorials[EDOA_MOST_ELEMENTS];
+    edoa_real diffuse_shapes[2][EDOA_MOST_ELEMENTS * EDOA_MOST_ELEMENTS];
     edoa_grid grids[EDOA_MOST_AXES]; /* of the line or the horizon, and of the sky */
 } edoa_estimator;
 
@@ -131,6 +133,9 @@ typedef struct {
         log_odds; /* of these directions against no source, with every prior; 0 if unrefined */
     edoa_real coordinates[EDOA_MOST_AXES][EDOA_MOST_SOURCES];
     edoa_real turn, surrogate[EDOA_MOST_ELEMENTS * EDOA_MOST_ELEMENTS];
+
+    edoa_real powers_db[EDOA_MOST_SOURCES]; /* against the strongest, which has 0 */
+    int echo_of[EDOA_MOST_SOURCES]; /* the strongest direction of the same signal, or -1 for that */
 } edoa_result;
 
 typedef enum { EDOA_INT8, EDOA_INT16, EDOA_FLOAT32, EDOA_FLOAT64 } edoa_type;

@@ -23,9 +23,9 @@ static taps taps_at(real position, real rate, int intervals) {
 /* For a coordinate that is a sine: one from -1 to 1, or a tilt from 0. */
 static taps sine_taps(real coordinate, bool tilt, int intervals) {
     const real sine = EDOA_SINE_LIMIT * clip(coordinate, tilt ? 0 : -1, 1);
-    const real span = MATH(asin)(EDOA_SINE_LIMIT) * (tilt ? 1 : 2);
-    const real position = MATH(asin)(sine) / span + (tilt ? 0 : R(0.5));
-    return taps_at(position, EDOA_SINE_LIMIT / span / root(1 - square(sine)), intervals);
+    const real sweep = MATH(asin)(EDOA_SINE_LIMIT) * (tilt ? 1 : 2);
+    const real position = MATH(asin)(sine) / sweep + (tilt ? 0 : R(0.5));
+    return taps_at(position, EDOA_SINE_LIMIT / sweep / root(1 - square(sine)), intervals);
 }
 
 OWN_FRAME void edoa_pattern(const edoa_array *array, real angle, real tilt, vector gains[3]) {

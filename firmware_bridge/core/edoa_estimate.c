@@ -58,9 +58,12 @@ bool edoa_start(edoa_estimator *estimator, const edoa_model *model, const edoa_a
     estimator->array = *array;
     if (!array->antennas) estimator->array.antennas = &ideal;
     edoa_start_error_prior(estimator);
-    if (edoa_start_response(estimator)) return true;
-    estimator->model = NULL;
-    return false;
+    if (!edoa_start_response(estimator)) {
+        estimator->model = NULL;
+        return false;
+    }
+    edoa_start_diffuse(estimator);
+    return true;
 }
 
 /* Takes out what a calibration found of the channels. The trace stays 1. */
@@ -111,6 +114,17 @@ static real arcsine_std_deg(real value, real deviation) {
     return least(most(outward, inward) * DEGREES / 2, BLIND_LINE_DEG);
 }
 
+/* On an even line with wide gaps, each grating lobe is as likely to be the source. */
+static real grating_variance(real spacing_wl, real coordinate) {
+    if (2 * spacing_wl <= 1) return 0;
+    real lobes = 1, squares = 0;
+    for (int side = -1; side <= 1; side += 2) {
+        const real n = MATH(floor)(most(1 + side * coordinate, 0) * spacing_wl);
+        lobes += n, squares += n * (n + 1) * (2 * n + 1) / 6;
+    }
+    return squares / lobes / square(spacing_wl);
+}
+
 static real degrees_of(bool flat, real coordinate) {
     if (!flat) return MATH(asin)(clip(coordinate, -1, 1)) * DEGREES;
     const real angle = coordinate * DEGREES - 360 * MATH(floor)(coordinate * DEGREES / 360);
@@ -129,7 +143,8 @@ static edoa_status report(const edoa_array *array, const fit *v, edoa_result *re
     edoa_sort(angles_deg, v->of.count, order);
     for (int k = 0; k < v->of.count; k++) {
         const int place = order[k];
-        const real deviation = root(square(v->deviations.at[0][place]) + bias);
+        const real unseen = bias + grating_variance(array->spacing_wl, v->of.at[0][place]);
+        const real deviation = root(square(v->deviations.at[0][place]) + unseen);
         for (int axis = 0; axis < v->of.axes; axis++) {
             result->coordinates[axis][k] = v->of.at[axis][place];
         }
@@ -153,6 +168,20 @@ static edoa_status report(const edoa_array *array, const fit *v, edoa_result *re
     result->array_error = v->error;
     result->proposed = v->proposed;
     return result->count ? EDOA_OK : EDOA_NO_SOURCE;
+}
+
+/* Of the directions that have been reported, in their order. */
+static void report_powers(const edoa_estimator *estimator, const frame *x, const fit *f,
+                          edoa_result *result) {
+    const response a = edoa_response_of(estimator, f->of.axes, f->dead);
+    directions sorted = f->of;
+    for (int axis = 0; axis < sorted.axes; axis++) {
+        memcpy(sorted.at[axis], result->coordinates[axis], sorted.count * sizeof(real));
+    }
+    edoa_source_powers(&a, &x->r, &sorted, f->error, result->powers_db, result->echo_of);
+    for (int k = 0; k < sorted.count; k++) {
+        if (result->echo_of[k] == k) result->echo_of[k] = -1;
+    }
 }
 
 edoa_status edoa_begin(const edoa_estimator *estimator, const real *covariance, uint32_t snapshots,
@@ -209,8 +238,10 @@ edoa_status edoa_finish(const edoa_estimator *estimator, const frame *x, const p
             : without_selection(estimator, &x->m, proposed->of, refinement == EDOA_DAMPED, &f);
     if (x->m.snapshots < x->m.of.size) f.error = 0; /* it cannot be told from noise */
     result->status = report(&estimator->array, &f, result);
-    if (result->status == EDOA_OK) result->fit = explained;
-    return result->status;
+    if (result->status != EDOA_OK) return result->status;
+    result->fit = explained;
+    report_powers(estimator, x, &f, result);
+    return EDOA_OK;
 }
 
 OWN_FRAME static directions propose(const edoa_estimator *estimator, int sources,

@@ -11,8 +11,16 @@ void edoa_start_error_prior(edoa_estimator *estimator) {
         estimator->squared_errors[e] = MATH(exp)(2 * log_error);
         total += prior[e] = 1 / (1 + z * z);
     }
+    const real known = estimator->array.antennas->error;
+    real near[ERRORS], near_total = 0;
+    for (int e = 0; e < ERRORS && known > 0; e++) {
+        const real z = (log_error_at((real)e) - ln(known)) / EDOA_KNOWN_ERROR_SPREAD;
+        near_total += near[e] = MATH(exp)(-square(known < EDOA_TYPICAL_ERROR ? most(z, 0) : z) / 2);
+    }
     for (int e = 0; e < ERRORS; e++) {
-        prior[e] = ln((1 - EDOA_EXACT_SHARE) * prior[e] / total + (e ? 0 : EDOA_EXACT_SHARE));
+        prior[e] = (1 - EDOA_EXACT_SHARE) * prior[e] / total + (e ? 0 : EDOA_EXACT_SHARE);
+        if (known > 0) prior[e] = EDOA_DOUBT * prior[e] + (1 - EDOA_DOUBT) * near[e] / near_total;
+        prior[e] = ln(prior[e]);
     }
     estimator->log_factorials[0] = 0;
     for (int i = 1; i < ELEMENTS; i++) {
@@ -31,6 +39,11 @@ void edoa_tabulate_variances(const response *a, const eigenpairs *m, int count, 
             v->log[i][e] = variance < random ? ln(variance) : log_random;
         }
     }
+}
+
+real edoa_roughness(const response *a) {
+    const real known = a->estimator->array.antennas->error;
+    return known > 0 ? least(known / EDOA_TYPICAL_ERROR, 1) : 1;
 }
 
 int edoa_freedom(const response *a, int count, int rank) {
@@ -116,8 +129,9 @@ real edoa_power_log_prior(const response *a, const fit *f, const real *powers) {
     }
     if (f->of.count == 1) return 0;
     const real ratio = (weakest + TINY) / (strongest + TINY) + EDOA_LEAST_EIGENVALUE;
-    const real ripple = EDOA_RIPPLE_RATIO * square(f->error);
-    const real faint = ratio < EDOA_FAINT_ECHO ? ln(ratio / EDOA_FAINT_ECHO) : 0;
+    const real ripple =
+        EDOA_RIPPLE_RATIO * square(most(f->error, a->estimator->array.antennas->error));
+    const real faint = ln(least(ratio / (EDOA_FAINT_ECHO * edoa_roughness(a)), 1));
     return faint + (ratio < ripple ? a->elements * ln(ratio / ripple) : 0);
 }
 

@@ -113,6 +113,20 @@ void edoa_decouple(const edoa_array *array, const eigenpairs *m, frame *result);
 
 const eigenpairs *edoa_equalise_noise(const eigenpairs *m, eigenpairs *result);
 const eigenpairs *edoa_remove_bandwidth(const response *a, const eigenpairs *m, eigenpairs *result);
+/* `result` may be `m` itself. */
+const eigenpairs *edoa_doubt_spread(const response *a, const eigenpairs *m, const directions *angles, eigenpairs *result);
+
+/* ---- diffuse */
+
+void edoa_start_diffuse(edoa_estimator *estimator); /* after the response */
+/* Returns `m` where white noise describes it, or else `result`. */
+const eigenpairs *edoa_whiten(const response *a, const eigenpairs *m, int sources, eigenpairs *result);
+
+/* ---- powers */
+
+/* `r` has every element. A direction's signal is named by the strongest direction that has it. */
+void edoa_source_powers(const response *a, const matrix *r, const directions *d, real error,
+                        real *powers_db, int *signals);
 
 /* ---- dead elements */
 
@@ -148,6 +162,7 @@ real edoa_marginalise(const response *a, const eigenpairs *m, const variances *v
                       real outside[][SOURCES], fit *f);
 real edoa_power_log_prior(const response *a, const fit *f, const real *powers);
 real edoa_count_log_prior(const response *a, const fit *f);
+real edoa_roughness(const response *a); /* below 1 for an array that is known to be good */
 int edoa_freedom(const response *a, int count, int rank);
 bool edoa_identifiable(const response *a, int count, int rank);
 

@@ -10,16 +10,25 @@
 #define EDOA_COLOURED_DISTORTION_DB ((edoa_real)-17.0) /* dB of the largest eigenvalue */
 #define EDOA_NOISE_RATIO ((edoa_real)4.0) /* power ratio */
 #define EDOA_BANDWIDTH ((edoa_real)0.012) /* share of the carrier */
+#define EDOA_WIDEST_SPREAD ((edoa_real)0.045) /* radians */
+#define EDOA_SPREAD_ERROR ((edoa_real)0.06) /* relative error */
 #define EDOA_SILENT_SHARE ((edoa_real)0.001) /* of the median channel's power */
 #define EDOA_DEAD_SHARE ((edoa_real)0.02) /* of the median element's */
 #define EDOA_DEAD_LOG_ODDS ((edoa_real)-4.0) /* nats */
+#define EDOA_DIFFUSE_LOG_ODDS ((edoa_real)-4.0) /* nats */
+#define EDOA_FEWEST_SCATTERERS ((edoa_real)15.0) /* plane waves */
+#define EDOA_DIFFUSE_ERROR ((edoa_real)0.35) /* relative error */
+#define EDOA_FAINT_COLOUR ((edoa_real)0.1) /* mean eigenvalue over the harmonic mean, less 1 */
 #define EDOA_EXACT_SHARE ((edoa_real)0.25) /* probability */
 #define EDOA_TYPICAL_ERROR ((edoa_real)0.11) /* relative error */
 #define EDOA_ERROR_SPREAD ((edoa_real)0.7) /* natural logarithm of the error */
+#define EDOA_KNOWN_ERROR_SPREAD ((edoa_real)0.5) /* natural logarithm of the error */
+#define EDOA_DOUBT ((edoa_real)0.03) /* probability */
 #define EDOA_ERROR_BAR_FACTOR ((edoa_real)1.1) /* ratio */
 #define EDOA_ECHO_LOG_ODDS ((edoa_real)-1.0) /* nats */
 #define EDOA_FAINT_ECHO ((edoa_real)0.1) /* of the strongest direction's power */
 #define EDOA_RIPPLE_RATIO ((edoa_real)2.0) /* the error² */
+#define EDOA_LEAK_RATIO ((edoa_real)5.0) /* ratio */
 #define EDOA_VAGUE_BEAMWIDTHS ((edoa_real)0.1) /* beamwidths */
 #define EDOA_HOPELESS_ERROR ((edoa_real)0.4) /* relative error */
 #define EDOA_NETWORK_LOG_ODDS ((edoa_real)8.0) /* nats */
@@ -53,6 +62,7 @@
 #define EDOA_EIGEN_MOST_SNAPSHOTS ((edoa_real)1048576.0)
 #define EDOA_PACKED_MOST_SNAPSHOTS ((edoa_real)2048.0)
 #define EDOA_VIRTUAL_SPACING_WL ((edoa_real)0.4)
+#define EDOA_LEAST_POWER ((edoa_real)1e-06)
 #define EDOA_SINE_LIMIT ((edoa_real)0.998)
 #define EDOA_MVDR_LOADING ((edoa_real)1e-06)
 

@@ -113,3 +113,34 @@ OWN_FRAME const eigenpairs *edoa_remove_bandwidth(const response *a, const eigen
     edoa_test_eigenvalues(result, m->snapshots);
     return result;
 }
+
+OWN_FRAME const eigenpairs *edoa_doubt_spread(const response *a, const eigenpairs *m,
+                                              const directions *angles, eigenpairs *result) {
+    const int n = m->of.size;
+    real added[ELEMENTS] = {0}, aligned[ELEMENTS] = {0}, all = 0, heard = TINY;
+    if (m->rank < 2 || !angles->count) return m;
+    for (int i = 0; i < m->rank; i++) all += m->of.values[i] - m->of.values[n - 1];
+    for (int k = 0; k < angles->count; k++) {
+        vector x, slope;
+        real own = 0, left = TINY;
+        edoa_steer(a, angles, k, x, slope, NULL);
+        for (int i = 0; i < m->rank; i++) {
+            own += (m->of.values[i] - m->of.values[n - 1]) * power(inner(m->of.vectors[i], x, n));
+        }
+        heard += own;
+        if (!a->estimator->array.flat) own *= most(1 - square(angles->at[0][k]), 0);
+        for (int i = n - 1; i > 0; i--) {
+            const real along = power(inner(m->of.vectors[i], slope, n));
+            left += along, added[i] += own * along;
+            aligned[i] = most(aligned[i], along / left);
+        }
+    }
+    const real scale = square(EDOA_WIDEST_SPREAD) * least(all / heard, 1);
+    for (int i = 1; i < m->rank; i++) {
+        if (!(m->of.values[i] - m->of.values[n - 1] < scale * added[i])) continue;
+        const real loss = (n - 1 - i) * ln(least(1 - aligned[i] + square(EDOA_SPREAD_ERROR), 1));
+        if (m != result) *result = *m, m = result;
+        result->level_log_odds[i] += loss, result->log_odds[i] += loss;
+    }
+    return m;
+}

@@ -50,7 +50,9 @@ static bool is_conclusive(const problem *p, const fit *f, real trust, real margi
     if (f->of.axes > 1) return false;
     if (trust == 0 && f->rank < f->of.count) return false; /* only a network finds echoes */
     if (f->rank != m->rank || m->snapshots < a->elements) return false;
-    if (!(m->log_odds[f->rank - 1] > 0 && f->error < EDOA_CALIBRATED_ERROR)) return false;
+    if (!(m->log_odds[f->rank - 1] > 0 &&
+          f->error < EDOA_CALIBRATED_ERROR * edoa_roughness(&p->spaces[0])))
+        return false;
     if (!edoa_identifiable(a, f->of.count, f->rank)) return false;
     return !misses_echo(p, f, margin) && !has_ghost(p, f);
 }
@@ -119,9 +121,12 @@ OWN_FRAME static void select_among(const edoa_estimator *estimator, uint32_t dea
     for (int space = 0; space < p.axes; space++) {
         p.spaces[space] = edoa_response_of(estimator, space + 1, dead);
     }
-    p.m = edoa_equalise_noise(m, &equalised);
+    p.m = edoa_whiten(&p.spaces[0], edoa_equalise_noise(m, &equalised), sources, &narrowed);
     const bool unusual = dead || p.m != m || 2 * proposed->of.count > estimator->array.elements;
-    if (sources == EDOA_COUNT) p.m = edoa_remove_bandwidth(&p.spaces[0], p.m, &narrowed);
+    if (sources == EDOA_COUNT) {
+        eigenpairs *const spare = p.m == &narrowed ? &equalised : &narrowed;
+        p.m = edoa_doubt_spread(&p.spaces[0], edoa_remove_bandwidth(&p.spaces[0], p.m, spare), &proposed->of, spare);
+    }
     const bool learned = proposed->learned && !estimator->array.antennas->misled;
     choose(&p, &proposed->of, learned * (unusual ? EDOA_UNUSUAL_TRUST : 1), best);
     best->dead = dead;

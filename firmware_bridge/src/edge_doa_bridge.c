@@ -4,7 +4,7 @@
 #define MAGIC 0xED5AA5D0UL
 
 enum { VERSION = 1, MOST_BEARING_CHANNELS = 32 };
-enum { KIND_SAMPLES = 0, KIND_COVARIANCE = 1, KIND_BEARINGS = 2 };
+enum { KIND_SAMPLES = 0, KIND_COVARIANCE = 1, KIND_BEARINGS = 2, KIND_BEARINGS_WITH_POWERS = 3 };
 enum { TYPE_I8 = 1, TYPE_I16 = 2, TYPE_F32 = 3 };
 
 typedef char float_has_four_bytes[sizeof(float) == 4 ? 1 : -1];
@@ -39,7 +39,10 @@ static void put(writer *out, uint32_t value, unsigned size) {
 }
 
 static void put_float(writer *out, float value) {
-    union { float number; uint32_t bits; } both;
+    union {
+        float number;
+        uint32_t bits;
+    } both;
     both.number = value;
     put(out, both.bits, 4);
 }
@@ -85,9 +88,12 @@ static bool send_samples(edoa_link *link, const void *samples, uint32_t snapshot
     if (snapshots > MOST_PAYLOAD_BYTES / (row * size)) return false;
     begin(&out, link, KIND_SAMPLES, type, snapshots);
     for (uint32_t n = 0; n < row * snapshots; n++) {
-        if (type == TYPE_I8) put(&out, (uint8_t)((const int8_t *)samples)[n], size);
-        else if (type == TYPE_I16) put(&out, (uint16_t)((const int16_t *)samples)[n], size);
-        else put_float(&out, ((const float *)samples)[n]);
+        if (type == TYPE_I8)
+            put(&out, (uint8_t)((const int8_t *)samples)[n], size);
+        else if (type == TYPE_I16)
+            put(&out, (uint16_t)((const int16_t *)samples)[n], size);
+        else
+            put_float(&out, ((const float *)samples)[n]);
     }
     return end(&out);
 }
@@ -164,13 +170,20 @@ bool edoa_send_covariance(edoa_link *link, edoa_covariance *sum) {
 }
 
 bool edoa_send_bearings(edoa_link *link, const edoa_bearings *found) {
+    return edoa_send_bearings_with_powers(link, found, 0, 0);
+}
+
+bool edoa_send_bearings_with_powers(edoa_link *link, const edoa_bearings *found,
+                                    const float *powers_db, const int *echo_of) {
+    const bool with_powers = powers_db && echo_of;
     static const edoa_bearing unused = {0, 0, 0, 0};
     const unsigned channels = link->channels;
     writer out;
     if (link->real || channels < 2 || channels > MOST_BEARING_CHANNELS) return false;
     if (!link->write || !found->snapshots || found->count >= channels) return false;
     if (found->count && !found->sources) return false;
-    begin(&out, link, KIND_BEARINGS, TYPE_F32, found->snapshots);
+    begin(&out, link, with_powers ? KIND_BEARINGS_WITH_POWERS : KIND_BEARINGS, TYPE_F32,
+          found->snapshots);
     put(&out, found->status, 1);
     put(&out, found->count, 1);
     put(&out, found->flat ? 1 : 0, 2);
@@ -184,6 +197,9 @@ bool edoa_send_bearings(edoa_link *link, const edoa_bearings *found) {
         put_float(&out, source->std_deg);
         put_float(&out, source->elevation_deg);
         put_float(&out, source->elevation_std_deg);
+        if (!with_powers) continue;
+        put_float(&out, n < found->count ? powers_db[n] : 0);
+        put_float(&out, n < found->count ? (float)echo_of[n] : 0);
     }
     return end(&out);
 }

@@ -68,6 +68,10 @@ typedef struct {
 
 /* False, with nothing sent, unless the link has 2 to 32 complex channels and more than `count`. */
 bool edoa_send_bearings(edoa_link *link, const edoa_bearings *found);
+/* The same, with each source's power against the strongest, and the place of the strongest source
+ * that carries the same signal, which is -1 for that one itself. */
+bool edoa_send_bearings_with_powers(edoa_link *link, const edoa_bearings *found,
+                                    const float *powers_db, const int *echo_of);
 
 #ifdef __cplusplus
 }

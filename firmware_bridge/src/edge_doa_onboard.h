@@ -39,6 +39,7 @@ static inline bool edoa_send_result(edoa_link *to, const edoa_estimator *estimat
                                     const edoa_result *result, uint32_t snapshots,
                                     const float *powers) {
     edoa_bearing sources[EDOA_MOST_SOURCES];
+    float powers_db[EDOA_MOST_SOURCES];
     edoa_bearings found;
     if (!estimator->model || to->channels != estimator->array.elements) return false;
     found.status = (uint8_t)result->status;
@@ -55,8 +56,9 @@ static inline bool edoa_send_result(edoa_link *to, const edoa_estimator *estimat
         sources[k].std_deg = edoa_within(result->std_deg[k], 0, 360);
         sources[k].elevation_deg = edoa_within(result->elevations_deg[k], 0, 90);
         sources[k].elevation_std_deg = edoa_within(result->elevation_std_deg[k], 0, 360);
+        powers_db[k] = edoa_within(result->powers_db[k], -200, 0);
     }
-    return edoa_send_bearings(to, &found);
+    return edoa_send_bearings_with_powers(to, &found, powers_db, result->echo_of);
 }
 
 /* Send what `edoa_estimate_sum` found, with the sum's powers and clipping, and start a new sum.

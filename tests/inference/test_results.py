@@ -58,7 +58,8 @@ def test_a_pickled_estimate_holds_its_own_frame_only():
 
 def test_as_dict_names_what_there_is():
     line = Estimator(ULA4).estimate(scene(ULA4)[0]).as_dict()
-    assert set(line) == {"status", "sources", "angles_deg", "std_deg", "fit", "dead_channels"}
+    each = {"angles_deg", "std_deg", "powers_db", "echo_of"}
+    assert set(line) == {"status", "sources", "fit", "dead_channels", *each}
     assert line["angles_deg"] == pytest.approx([-20, 35], abs=0.5)
     circle = Estimator(CIRCLE).estimate(scene(CIRCLE, [70])[0]).as_dict()
     assert set(circle) - set(line) == {"elevations_deg", "elevation_std_deg"}

@@ -47,7 +47,7 @@ def answers(array, frames, **options):
 def same(own, other):
     """To a thousandth, in every figure and in the log odds, which hold every prior."""
     first, second = own.as_dict(), other.as_dict()
-    exact = ("status", "sources", "dead_channels")
+    exact = ("status", "sources", "dead_channels", "echo_of")
     return (
         all(first[key] == second[key] for key in exact)
         and all(np.allclose(first[k], second[k], 1e-3, 1e-3) for k in first.keys() - set(exact))

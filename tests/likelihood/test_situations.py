@@ -8,7 +8,7 @@ from support import ULA4, ULA8, manifold, mean_error, needs_core, scene
 
 from edge_doa import Estimator
 from edge_doa.dsp.geometry.response import Response
-from edge_doa.simulation.scene import complex_normal
+from edge_doa.simulation.draws import complex_normal
 
 CIRCLE = "uca:5:0.3wl"
 UNEVEN = "line:0,0.4wl,1.1wl,1.5wl,2.3wl,2.7wl"
@@ -157,6 +157,17 @@ def test_a_near_alias_widens_the_error_bar_of_a_wrong_angle(build):
     flipped = [one for one in found if abs(one.angles_deg[0] - 45) > 90]
     assert len(flipped) > 10
     assert np.median([one.std_deg for one in flipped]) > 45
+
+
+@pytest.mark.filterwarnings("ignore:.*aliasing", "ignore:model .* covers")
+@pytest.mark.parametrize(
+    ("array", "angle", "ambiguous"),
+    [("ula:3:1.77wl", -26.5, True), ("ula:8:0.7wl", -50, True), ("ula:8:0.7wl", 5, False)],
+)
+def test_an_error_bar_covers_the_grating_lobes(array, angle, ambiguous, build):
+    found = build(array).estimate(scene(array, [angle], snr=30)[0])
+    assert abs(found.angles_deg - angle) < 3 * found.std_deg
+    assert (found.std_deg > 1) == ambiguous
 
 
 @pytest.mark.parametrize("elevation", [30, 65])

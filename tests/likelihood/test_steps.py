@@ -21,7 +21,7 @@ from edge_doa.dsp.metrics import cramer_rao_deg
 from edge_doa.inference.estimator import engine_of
 from edge_doa.native import library
 from edge_doa.native.sources import bridge_folder
-from edge_doa.simulation.scene import complex_normal
+from edge_doa.simulation.draws import complex_normal
 
 GEOMETRIES = [ULA8, "uca:6:0.4wl", "line:0,0.4wl,1.1wl,1.5wl,2.2wl"]
 

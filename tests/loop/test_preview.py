@@ -22,7 +22,7 @@ def test_each_frame_gets_its_own_powers_and_clipped_channels(clipping):
         x[1, 2] = clip(x[1, 2])
     frames = [Block(x[0], overdriven=(3,)), Block(x[1]), Block(x[2].T.copy().T)]
     preview = Preview(frames)
-    assert [*map(preview.clipped_channels, frames)] == [(3,), (2,) * clipping, ()]
+    assert [preview.with_overload(one).overdriven for one in frames] == [(3,), (2,) * clipping, ()]
     for frame in frames:
         assert preview.powers(frame) == pytest.approx(short_powers(frame.data), rel=1e-12)
 
@@ -31,7 +31,7 @@ def test_a_frame_that_it_has_not_seen_is_measured_on_its_own():
     x = scene(ULA4, frames=3)
     x[2, 1] = clip(x[2, 1])
     preview, other = Preview([Block(x[0]), Block(x[1])]), Block(x[2])
-    assert (preview.powers(other), preview.clipped_channels(other)) == (None, (1,))
+    assert (preview.powers(other), preview.with_overload(other).overdriven) == (None, (1,))
 
 
 def test_frames_of_unlike_layouts_are_left_alone():

@@ -29,6 +29,8 @@ def test_the_three_formats_say_the_same():
         "fit",
         "power_db",
         "std_deg",
+        "powers_db",
+        "echo_of",
     }
 
 

@@ -19,7 +19,7 @@ from edge_doa.native.build import FLAGS, cross_build
 from edge_doa.native.platforms import PLATFORMS
 from edge_doa.native.sources import LIBRARY, bridge_folder
 from edge_doa.network.tiles import tiled
-from edge_doa.simulation.scene import complex_normal
+from edge_doa.simulation.draws import complex_normal
 
 ARRAYS = {"ula8": (ULA8, 0.5), "uca5": ("uca:5:0.33wl", 0.33), "ula2": ("ula:2:0.5wl", 0.5)}
 STRICT = ["-Wall", "-Wextra", "-Wshadow", "-Werror"]

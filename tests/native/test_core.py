@@ -18,7 +18,7 @@ from edge_doa.inference.estimator import engine_of
 from edge_doa.inference.model import Model, shipped_names
 from edge_doa.native import library, spectra
 from edge_doa.packing.folder import save_model
-from edge_doa.simulation.scene import complex_normal
+from edge_doa.simulation.draws import complex_normal
 
 pytestmark = [needs_core, pytest.mark.filterwarnings("ignore:no shipped model")]
 RELEASED = Path(__file__).parents[1] / "released"

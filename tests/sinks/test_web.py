@@ -178,6 +178,23 @@ def test_the_page_gives_error_bars_and_a_map_of_the_sky(browser):
         assert browser.execute_script(dot) == [76, 201, 240, 255]
 
 
+def test_the_page_and_the_map_lines_say_which_arrival_leads(browser):
+    words = "--array", "ula:8:0.5wl", "--angles=-20,35", "--coherent", "--power-spread", 8
+    with (
+        device(*words, "--snr", 30) as (source, _),
+        served("run", source, "--array", "ula:8:0.5wl", "--format", "none") as (port, _),
+    ):
+        browser.get(f"http://127.0.0.1:{port}/")
+        until(lambda: re.search(r"(?s)(?=.*strongest)(?=.*echo −\d dB)", text(browser, "angles")))
+
+        def gap_db():
+            first, second = get(port, "/DOA_value.html")[1].splitlines()
+            return abs(float(first.split(", ")[3]) - float(second.split(", ")[3]))
+
+        assert until(lambda: 2 < gap_db() < 9)
+        assert "edge_doa_source_power_decibels" in get(port, "/metrics")[1]
+
+
 def test_the_page_shows_users_text_as_text_and_says_when_data_is_stale(browser):
     name = "<img src=x onerror=alert(1)>.toml"
     Path(name).write_text('unit = "wl"\npositions = [0, 0.5, 1, 1.5]')

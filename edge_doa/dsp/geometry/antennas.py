@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,12 +22,14 @@ class Antennas:
     """An ideal response e becomes C (g(u) ⊙ e), with ``coupling`` C and the ``pattern`` g.
 
     ``bias`` is the standard error, as a coordinate, that the way they were found leaves in every
-    direction. No frame shows it, so it is added to the error bars.
+    direction. No frame shows it, so it is added to the error bars. ``error`` is the relative error
+    that the elements are known to have beyond all this, or 0 if that is unknown.
     """
 
     coupling: np.ndarray | None = None
     pattern: Pattern | None = None
     bias: float = 0.0
+    error: float = 0.0
 
     @property
     def ideal(self) -> bool:
@@ -38,19 +40,19 @@ class Antennas:
         if order is None:
             return self
         coupling = None if self.coupling is None else self.coupling[np.ix_(order, order)]
-        return Antennas(coupling, self.pattern and self.pattern.of(order), self.bias)
+        return replace(self, coupling=coupling, pattern=self.pattern and self.pattern.of(order))
 
     def behind(self, matrix: np.ndarray, bias: float = 0.0) -> Antennas:
         """The same antennas, whose outputs then pass ``matrix``."""
         coupling = matrix if self.coupling is None else matrix @ self.coupling
-        return Antennas(coupling, self.pattern, float(np.hypot(self.bias, bias)))
+        return replace(self, coupling=coupling, bias=float(np.hypot(self.bias, bias)))
 
     def response(self, manifold: Manifold, device: np.ndarray | None = None) -> Response:
         """``device`` is a fine-tuned model's, which it learnt from frames without this coupling."""
         if self.coupling is not None:
             coupling = self.coupling * (manifold.elements**0.5 / np.linalg.norm(self.coupling))
             device = coupling if device is None else coupling @ device
-        return Response(manifold, device=device, pattern=self.pattern)
+        return Response(manifold, device=device, pattern=self.pattern, error=self.error)
 
     def decoupler(self, manifold: Manifold) -> np.ndarray | None:
         """The matrix D that takes the response on the horizon closest to the ideal one.

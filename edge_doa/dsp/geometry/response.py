@@ -25,6 +25,7 @@ class Response:
 
     The positions p count from their middle. M is ``device``: the gains, phases and coupling of one
     real array. g is the elements' ``pattern``. ``space`` defaults to the one with every axis.
+    ``error`` is the relative error that the elements are known to have beyond that; 0 if unknown.
     """
 
     def __init__(
@@ -34,9 +35,11 @@ class Response:
         device: np.ndarray | None = None,
         dead: tuple[int, ...] = (),
         pattern: Pattern | None = None,
+        error: float = 0.0,
     ) -> None:
         self.manifold, self.space = manifold, space or manifold.spaces[-1]
         self.device, self.dead, self.pattern = device, dead, pattern
+        self.error = error
         self.ideal = device is None and pattern is None
         self.live = np.delete(np.arange(manifold.elements), list(dead))
         self.elements = len(self.live)
@@ -88,7 +91,7 @@ class Response:
         if self.manifold.spaces[0].axes == 1:
             return self.spaces[0]
         from_above = Manifold(self.manifold.points_wl[:, :2])
-        return Response(from_above, None, self.device, (), self.pattern).level
+        return Response(from_above, None, self.device, (), self.pattern, self.error).level
 
     @cached_property
     def spaces(self) -> tuple[Response, ...]:
@@ -106,7 +109,7 @@ class Response:
         return part
 
     def _like(self, space: Space, dead: tuple[int, ...]) -> Response:
-        return Response(self.manifold, space, self.device, dead, self.pattern)
+        return Response(self.manifold, space, self.device, dead, self.pattern, self.error)
 
     def bounded(self, directions: np.ndarray) -> np.ndarray:
         """``(axes, K)``, kept to the directions that exist, and on a line to the nearest alias."""
@@ -148,6 +151,29 @@ class Response:
         coarsest = 2 * np.pi * (self.elements / _MOST_ENTRIES) ** (1 / axes)
         grid = self.space.grid(max(min(self.manifold.beamwidth, 1) / density, coarsest))
         return grid[:, (self.manifold.wrap(grid) == grid).all(axis=0)]
+
+    @cached_property
+    def diffuse_shapes(self) -> np.ndarray:
+        """The covariances of waves from the whole horizon and the whole sphere, ``(2, N, N)``.
+
+        Each is a mean of a aᴴ, scaled to a mean diagonal of 1.
+        """
+        widest = self.spaces[-1]
+        space, points = widest.space, 2 * self.level.grid.shape[1]
+        steps = (np.arange(points) + 0.5) / points
+        if space.closed:
+            rings = 2 + points // 8
+            sines = (np.arange(rings) + 0.5) / rings
+            low, high = space.elevation_limits_deg
+            ups_deg = np.degrees(np.arcsin(sines if high + low else 2 * sines - 1))
+            fields = [
+                [space.directions(360 * steps, np.array(up)) for up in ups]
+                for ups in ([0], ups_deg)
+            ]
+        else:
+            fields = [[np.cos(np.pi * steps)[None]], [2 * steps[None] - 1]]
+        shapes = np.array([sum(a @ adjoint(a) for a in map(widest, rings)) for rings in fields])
+        return shapes / (np.trace(shapes, 0, 1, 2).real[:, None, None] / self.elements)
 
     @cached_property
     def grid_tilts(self) -> np.ndarray:

@@ -42,6 +42,16 @@ def add_aliases(response: Response, pairs: Eigenpairs, fit: Fit) -> float:
     return highest
 
 
+def grating_variance(spacing_wl: float | None, coordinates: np.ndarray) -> np.ndarray | float:
+    """On an even line with wide gaps, each grating lobe is as likely to be the source."""
+    if not spacing_wl or spacing_wl <= 0.5:
+        return 0.0
+    below = np.floor(np.maximum(1 + coordinates, 0) * spacing_wl)
+    above = np.floor(np.maximum(1 - coordinates, 0) * spacing_wl)
+    squares = sum(n * (n + 1) * (2 * n + 1) / 6 for n in (below, above))
+    return squares / (1 + below + above) / spacing_wl**2
+
+
 def add_elevations(sky: Response, pairs: Eigenpairs, fit: Fit) -> float:
     """Give a fit on the horizon the elevations of one step into the sky, and return its log odds.
 

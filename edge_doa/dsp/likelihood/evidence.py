@@ -62,13 +62,27 @@ def identifiable(response: Response, count: int, rank: int) -> bool:
     return freedom > (spare if count > rank else 0)
 
 
-@lru_cache(maxsize=4)
-def error_log_prior(exact_share: float, typical: float, spread: float) -> np.ndarray:
-    """Over ``LOG_ERRORS``: a point mass at the first, and a Cauchy law."""
+@lru_cache(maxsize=16)
+def error_log_prior(
+    exact_share: float, typical: float, spread: float, known: float = 0
+) -> np.ndarray:
+    """Over ``LOG_ERRORS``: a point mass at the first, and a Cauchy law.
+
+    A ``known`` error takes nearly all of the weight. A small one is only an upper bound.
+    """
     prior = 1 / (1 + ((LOG_ERRORS - math.log(typical)) / spread) ** 2)
     prior *= (1 - exact_share) / prior.sum()
     prior[0] += exact_share
+    if known:
+        z = (LOG_ERRORS - math.log(known)) / TUNING.known_error_spread
+        near = np.exp(-((np.maximum(z, 0) if known < typical else z) ** 2) / 2)
+        prior = TUNING.doubt * prior + (1 - TUNING.doubt) * near / near.sum()
     return np.log(prior)
+
+
+def roughness(response: Response) -> float:
+    """Below 1 for an array that is known to be better than a typical one."""
+    return min(response.error / TUNING.typical_error, 1) or 1.0
 
 
 @cache
@@ -91,7 +105,9 @@ class ErrorGrid:
         constants, dimensions = _density_constants(self._elements, count)
         constants = constants + np.array(pairs.log_odds[:count])[:, None, None]
         self._log_densities = constants - dimensions * self._log_v[:, None]
-        prior = error_log_prior(TUNING.exact_share, TUNING.typical_error, TUNING.error_spread)
+        prior = error_log_prior(
+            TUNING.exact_share, TUNING.typical_error, TUNING.error_spread, response.error
+        )
         self._log_prior = prior + TUNING.echo_log_odds * count
 
     def marginalise(self, outside: np.ndarray) -> Posterior:
@@ -126,7 +142,7 @@ class ErrorGrid:
         )
 
 
-def power_log_prior(elements: int, error: float, powers: list[float]) -> float:
+def power_log_prior(response: Response, error: float, powers: list[float]) -> float:
     """A direction with hardly a part in any eigenvector is more likely an error of the array.
 
     Real errors come in ripples, which look like echoes however many elements there are. So an
@@ -135,8 +151,9 @@ def power_log_prior(elements: int, error: float, powers: list[float]) -> float:
     if len(powers) == 1:
         return 0.0
     ratio = min(powers) / (max(powers) or 1) + NUMERICS.least_eigenvalue
-    faint = math.log(min(ratio / TUNING.faint_echo, 1))
-    return faint + elements * math.log(min(ratio / (TUNING.ripple_ratio * error**2), 1))
+    faint = math.log(min(ratio / (TUNING.faint_echo * roughness(response)), 1))
+    ripple = TUNING.ripple_ratio * max(error, response.error) ** 2
+    return faint + response.elements * math.log(min(ratio / ripple, 1))
 
 
 def count_log_prior(response: Response, fit: Fit) -> float:

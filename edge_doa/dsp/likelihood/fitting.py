@@ -199,7 +199,7 @@ def _conclude(
     blind = _blind_precision(space, directions.shape[1])[0]
     occam = float(_sum(np.log(np.sqrt(blind.diagonal()) / factor.diagonal())))
     powers = (power(amplitudes).dot(posterior.weights > 0)).tolist()
-    prior = power_log_prior(response.elements, posterior.error, powers)
+    prior = power_log_prior(response, posterior.error, powers)
     return Fit(
         directions=directions,
         deviations=np.sqrt(variances) * (TUNING.error_bar_factor * posterior.error_bar_factor),

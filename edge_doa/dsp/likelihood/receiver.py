@@ -5,6 +5,8 @@ Each step returns the very eigenpairs that it was given, where there is nothing 
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..geometry.response import Response
@@ -73,3 +75,33 @@ def remove_bandwidth(response: Response, pairs: Eigenpairs) -> Eigenpairs:
     values[:rank][band] = values[-1]
     order = np.argsort(-values, kind="stable")
     return eigenpairs_of(values[order] * pairs.largest, pairs.vectors[:, order], pairs.snapshots)
+
+
+def doubt_spread(response: Response, pairs: Eigenpairs, angles: np.ndarray) -> Eigenpairs:
+    """Lower the odds of each eigenvalue that rays around the proposed ``angles`` may explain.
+
+    Rays with the variance s² add s² P d dᴴ for a source of the power P, where d is the derivative
+    of its response. An eigenvector loses the log density that it has for lying along such a d. A
+    close pair lies there too, but on an exact array it fits far better still.
+    """
+    rank, values = pairs.rank, pairs.values - pairs.values[-1]
+    if rank < 2 or not len(angles):
+        return pairs
+    a, d = response.with_derivatives(angles[None])
+    turned = adjoint(pairs.vectors)
+    powers = values[:rank] @ power(turned[:rank] @ a)
+    powers *= min(values[:rank].sum() / (powers.sum() + 1e-280), 1)
+    if not response.space.closed:
+        powers *= np.maximum(1 - angles**2, 0)
+    along = power(turned @ d)
+    spread = values[1:rank] < TUNING.widest_spread**2 * (along[1:rank] @ powers)
+    if not spread.any():
+        return pairs
+    left = along[::-1].cumsum(axis=0)[::-1] + 1e-280  # outside the stronger eigenvectors
+    astray = 1 - (along / left)[1:rank].max(axis=1) + TUNING.spread_error**2
+    losses = np.zeros(len(values) - 1)
+    losses[1:rank] = spread * (len(values) - 1 - np.arange(1, rank)) * np.log(np.minimum(astray, 1))
+    by_level, log_odds = (
+        np.add(own, losses).tolist() for own in (pairs.level_log_odds, pairs.log_odds)
+    )
+    return replace(pairs, level_log_odds=by_level, log_odds=log_odds)

@@ -18,11 +18,12 @@ from ..features.channels import silent
 from ..geometry.response import Response
 from ..parameters import TUNING
 from .dead_elements import dead_log_odds, suspects
+from .diffuse import whiten
 from .eigenpairs import Eigenpairs, decompose
 from .error_bars import add_aliases, add_elevations
-from .evidence import Fit, count_log_prior, identifiable
+from .evidence import Fit, count_log_prior, identifiable, roughness
 from .fitting import fit_directions
-from .receiver import equalise_noise, remove_bandwidth
+from .receiver import doubt_spread, equalise_noise, remove_bandwidth
 from .search import grow, promising_point, with_elevations, without
 
 
@@ -55,12 +56,13 @@ def _select_among(
     response: Response, pairs: Eigenpairs, proposal: Proposal, sources: int | None
 ) -> Fit:
     """Among the live elements, once the receiver's effects are out of their eigenpairs."""
-    equalised = equalise_noise(pairs)
+    equalised = whiten(response, equalise_noise(pairs), sources)
     crowded = 2 * len(proposal.angles) > response.manifold.elements
     unusual = response.dead or equalised is not pairs or crowded
     trust = proposal.learned * (TUNING.unusual_trust if unusual else 1.0)
     if sources is None:
         equalised = remove_bandwidth(response, equalised)
+        equalised = doubt_spread(response.spaces[0], equalised, proposal.angles)
     best = _Problem(response.spaces, equalised, sources).choose(proposal.angles, trust)
     best.dead = response.dead
     return best
@@ -114,7 +116,7 @@ class _Problem:
             and fit.rank == pairs.rank
             and pairs.snapshots >= response.elements
             and pairs.log_odds[fit.rank - 1] > 0
-            and fit.error < TUNING.calibrated_error
+            and fit.error < TUNING.calibrated_error * roughness(response)
             and identifiable(response, fit.count, fit.rank)
             and not self._misses_echo(response, fit, margin)
             and not self._has_ghost(response, fit)

@@ -58,6 +58,7 @@ class Track:
     rate_deg_per_frame: float
     coasting: bool
     elevation_deg: float | None = None
+    measurement: int | None = None  # its place among this frame's, unless it coasts
 
 
 @dataclass
@@ -109,6 +110,7 @@ class _Filter:
     misses: int = 0
     unresolved: int = 0  # frames since its last hit in which it shared a measurement
     id: int | None = field(default=None)
+    seen: Measurement | None = None  # the last that it took
 
     def arc_to(self, angle: float, elevation: float) -> tuple[float, float]:
         """The arc to a direction, sideways and upwards."""
@@ -169,6 +171,7 @@ class _Filter:
         side_std, up_std = _arc_stds(seen)
         self.move(self.sideways.correct(side, side_std), self.upwards.correct(up, up_std))
         self.hits, self.misses, self.unresolved = self.hits + 1, 0, 0
+        self.seen = seen
 
     def apart(self, other: _Filter) -> float:
         return math.hypot(*self.arc_to(other.angle, other.elevation))
@@ -250,7 +253,8 @@ class Tracker:
             if one.misses <= (logic.coasting if one.id else logic.tentative_misses)
         ]
         self._filters = kept + [self._start(seen) for seen in free.values()]
-        return sorted((self._track(one) for one in kept if one.id), key=lambda track: track.id)
+        tracks = (self._track(one, measurements) for one in kept if one.id)
+        return sorted(tracks, key=lambda track: track.id)
 
     def pause(self, frames: int) -> None:
         """For frames without the signal. Tracks coast, and a candidate waits as long as they do."""
@@ -292,7 +296,8 @@ class Tracker:
                 return
         new.id = next(self._ids)
 
-    def _track(self, one: _Filter) -> Track:
+    def _track(self, one: _Filter, measurements: Sequence[Measurement]) -> Track:
+        taken = (place for place, seen in enumerate(measurements) if seen is one.seen)
         space = self._space
         (first, last), (lowest, highest) = space.limits_deg, space.elevation_limits_deg
         return Track(
@@ -301,4 +306,5 @@ class Tracker:
             rate_deg_per_frame=one.sideways.rate / max(math.cos(math.radians(one.elevation)), 0.01),
             coasting=one.misses > 0,
             elevation_deg=min(max(one.elevation, lowest), highest) if space.axes > 1 else None,
+            measurement=None if one.misses else next(taken, None),
         )

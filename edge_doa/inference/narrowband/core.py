@@ -28,7 +28,7 @@ _TYPES = {np.dtype(np.complex64): 2, np.dtype(np.complex128): 3}  # edoa_type
 _COVARIANCE, _COUNT, _AUTOMATIC = -1, -1, -1
 _MOST_SAMPLES = 1 << 16  # of a frame; beyond them numpy's covariance needs no copy, and wins
 _MOST_SNAPSHOTS = 2**32 - 1
-_HEAD = library.RECORD_HEAD
+_HEAD, _ROWS = library.RECORD_HEAD, 8  # numbers, and then rows of one for each element
 _read_head = struct.Struct(f"{_HEAD}d").unpack_from
 
 
@@ -64,7 +64,7 @@ class Core:
         self.started = self._library.edoa_start(self._estimator, byref(self._model), byref(array))
         self._host = self._describe_host()
         self._address = ctypes.addressof(self._host)
-        rows = (6 + self._elements) * self._elements
+        rows = (_ROWS + self._elements) * self._elements
         self._record_bytes = 8 * (_HEAD + rows + self._model.surrogate_size**2)
         self._record = ctypes.c_char * self._record_bytes
         self._state_bytes = library.state_bytes()
@@ -203,7 +203,7 @@ class Core:
         status, n = _STATUSES[int(code)], self._elements
         if status is SILENT or status is INVALID:
             return without_angles(status, self._space)
-        rows, count = np.frombuffer(record, float, 4 * n, 8 * _HEAD), int(sources)  # read-only
+        rows, count = np.frombuffer(record, float, _ROWS * n, 8 * _HEAD), int(sources)  # read-only
         elevations = elevation_std = None
         if self._space.axes > 1:
             elevations, elevation_std = rows[2 * n : 2 * n + count], rows[3 * n : 3 * n + count]
@@ -212,7 +212,15 @@ class Core:
             status=status,
             dead_channels=set_bits(int(dead), n),
             evidence=CoreEvidence(self._setup, matrix or self._source.blank, record, snapshots),
-            figures=Figures(rows[n : n + count], elevations, elevation_std, error),
+            figures=Figures(
+                rows[n : n + count],
+                elevations,
+                elevation_std,
+                error,
+                None,
+                rows[6 * n : 6 * n + count],
+                rows[7 * n : 7 * n + count],
+            ),
             fit=fit,
         )
 
@@ -235,7 +243,9 @@ class CoreEvidence:
         setup, matrix = self.setup, self.matrix
         _, sources, dead, _, _, proposed, turn, log_odds = _read_head(self.record)
         n = setup.manifold.elements
-        rows, packed, gram = np.split(np.frombuffer(self.record)[_HEAD:], [6 * n, (6 + n) * n])
+        rows, packed, gram = np.split(
+            np.frombuffer(self.record)[_HEAD:], [_ROWS * n, (_ROWS + n) * n]
+        )
         order = np.arange(n) if setup.order is None else setup.order
         r = setup.ordered(unpacked(packed.reshape(n, n)))
         if not isinstance(matrix, LearnedMatrix):
@@ -249,7 +259,7 @@ class CoreEvidence:
             r=r,
             snapshots=self.snapshots,
             matrix=matrix,
-            directions=rows.reshape(6, n)[4 : 4 + setup.response.space.axes, : int(sources)],
+            directions=rows.reshape(_ROWS, n)[4 : 4 + setup.response.space.axes, : int(sources)],
             dead=tuple(np.flatnonzero(np.isin(order, set_bits(int(dead), n))).tolist()),
             proposed=bool(proposed),
             log_odds=log_odds,

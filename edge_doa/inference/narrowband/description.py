@@ -82,7 +82,7 @@ def antenna_fields(
     response: Response, decoupler: np.ndarray | None, bias: float, misled: bool
 ) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """The numbers of ``edoa_antennas``, and the complex arrays that it points to."""
-    numbers: dict[str, Any] = {"bias": bias, "misled": misled}
+    numbers: dict[str, Any] = {"bias": bias, "misled": misled, "error": response.error}
     matrices = {"coupling": response.device, "decoupling": decoupler}
     tables = {name: one.astype(complex) for name, one in matrices.items() if one is not None}
     if response.pattern:

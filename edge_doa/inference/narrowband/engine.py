@@ -86,7 +86,7 @@ class Narrowband:
             return covariance(x)[:, None]
 
     def pool(self, ignored: Sectors = NO_SECTORS) -> NarrowbandPool:
-        return NarrowbandPool(self.manifold, self.statistics, self.solve, self.source.features.lags)
+        return NarrowbandPool(self._setup, self.statistics, self.solve, self.source.features.lags)
 
     def stream(self, ignored: Sectors = NO_SECTORS) -> None:
         return None

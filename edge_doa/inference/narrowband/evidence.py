@@ -10,8 +10,9 @@ from ...dsp.geometry.antennas import decoupled
 from ...dsp.geometry.manifold import Manifold
 from ...dsp.geometry.response import Response
 from ...dsp.likelihood.eigenpairs import decompose
-from ...dsp.likelihood.error_bars import keep_angles
+from ...dsp.likelihood.error_bars import grating_variance, keep_angles
 from ...dsp.likelihood.fitting import explained_share
+from ...dsp.likelihood.powers import source_powers
 from ...dsp.linear import Eigen
 from ...dsp.subspace import spectra
 from ..result import Figures, in_degrees
@@ -51,7 +52,8 @@ class Setup:
         return (lags, eigen) if self.decoupler is None else decoupled(lags, eigen, self.decoupler)
 
     def in_degrees(self, directions: np.ndarray, deviations: np.ndarray) -> tuple[np.ndarray, ...]:
-        return in_degrees(self.response.space, directions, np.hypot(deviations, self.bias))
+        unseen = self.bias**2 + grating_variance(self.manifold.spacing_wl, directions)
+        return in_degrees(self.response.space, directions, np.sqrt(deviations**2 + unseen))
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,12 +84,22 @@ class FrameEvidence:
         return explained_share(self._responses()[live], self.r[np.ix_(live, live)])
 
     def figures(self) -> Figures:
-        if self.fitted:
-            return self.fitted
-        response = self.setup.response
-        fit = keep_angles(response, decompose(self.r, self.snapshots), self.directions[0])
-        _, *columns = self.setup.in_degrees(fit.directions, fit.deviations)
-        return Figures.of(columns, array_error(fit.error, self.r, self.snapshots))
+        figures, directions = self.fitted, self.directions
+        if figures is None:
+            response = self.setup.response
+            fit = keep_angles(response, decompose(self.r, self.snapshots), directions[0])
+            _, *columns = self.setup.in_degrees(fit.directions, fit.deviations)
+            figures = Figures.of(columns, array_error(fit.error, self.r, self.snapshots))
+            directions = fit.directions
+        return figures.with_powers(*self.powers(directions, figures.array_error))
+
+    def powers(self, directions: np.ndarray, error: float) -> tuple[np.ndarray, np.ndarray]:
+        """As ``source_powers``, for any directions over all of the array's axes."""
+        a, r = self.setup.response(directions), self.r
+        if self.dead:
+            live = self._live()
+            a, r = a[live], r[np.ix_(live, live)]
+        return source_powers(a, r, error)
 
     def covariance(self) -> np.ndarray:
         return self.matrix.covariance()

@@ -6,11 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...dsp.geometry.manifold import Manifold
 from ...dsp.likelihood.eigenpairs import decompose
+from ...dsp.likelihood.powers import source_powers
 from ...dsp.metrics import wrap_deg
+from ...dsp.subspace.spectra import quadratic_form
 from ...dsp.tracking.histogram import AngleHistogram, Cluster
 from ..result import Estimate, Figures, figures_of, with_angles
+from .evidence import Setup
 
 Solve = Callable[[np.ndarray, np.ndarray | int, int | None], list[Estimate]]
 
@@ -35,11 +37,12 @@ class NarrowbandPool:
 
     def __init__(
         self,
-        manifold: Manifold,
+        setup: Setup,
         statistics: Callable[[np.ndarray], np.ndarray],
         solve: Solve,
         lags: int,
     ) -> None:
+        self._setup, manifold = setup, setup.manifold
         self._manifold, self._statistics, self._solve = manifold, statistics, solve
         self._snapshots, space = 0, manifold.spaces[-1]
         self._total = np.zeros((1, lags, manifold.elements, manifold.elements), complex)
@@ -90,7 +93,23 @@ class NarrowbandPool:
                 np.append(column, value) for column, value in zip(columns, own, strict=False)
             ]
         presence = np.array([self._presence(angles, place) for place in range(len(angles))])
-        return with_angles(steady, angles, Figures.of(columns, figures.array_error, presence))
+        pooled = Figures.of(columns, figures.array_error, presence)
+        if figures.powers_db is not None and len(angles) == steady.sources:
+            pooled = pooled.with_powers(figures.powers_db, figures.signals)
+        elif len(angles):
+            pooled = pooled.with_powers(*self._mean_powers(angles, pooled))
+        return with_angles(steady, angles, pooled)
+
+    def _mean_powers(
+        self, angles_deg: np.ndarray, figures: Figures
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Over all frames. More directions than the array separates each get their beam's power."""
+        r, response = self._setup.ordered(self._total[0, 0]), self._setup.response
+        a = response(response.space.directions(angles_deg, figures.elevations_deg))
+        if len(angles_deg) < len(r):
+            return source_powers(a, r, figures.array_error)
+        beams = quadratic_form(r / r.trace().real, a)
+        return 10 * np.log10(beams / beams.max()), np.arange(len(beams))
 
     def _reach_deg(self, angle_deg: float) -> float:
         """How far one source's detections may lie from it."""

@@ -16,6 +16,7 @@ from ..model import Model, open_model
 from ..result import Estimate, Figures, found, unusable
 from .analysis import FRAME_S, Analysis
 from .classical import CovarianceTally
+from .levels import powers_db
 from .microphones import faulty, suffices
 from .peaks import Detection
 from .points import Points
@@ -23,7 +24,7 @@ from .tally import Memory, Outcome, VoteTally, frame_outcome
 from .votes import MOST_COUNTED, Ballot, cast
 
 CLASSICAL_METHODS = ("music", "srp")
-_KEPT_SUBARRAYS = 4
+_KEPT_SUBARRAYS, _SAMPLED_PIECES = 4, 64
 
 
 class Sound:
@@ -123,14 +124,18 @@ class Sound:
     def stream(self, ignored: Sectors = NO_SECTORS) -> Stream | None:
         return SoundStream(self, ignored) if self.network else None
 
-    def read(self, outcome: Outcome, live: np.ndarray) -> Estimate:
-        ascending = np.argsort(outcome.angles_deg)
+    def read(self, outcome: Outcome, live: np.ndarray, spectra: list[np.ndarray]) -> Estimate:
+        """``spectra`` are those of its pieces, or of a sample of them."""
+        ascending, figures = np.argsort(outcome.angles_deg), outcome.figures
+        heard = spectra if live.all() else [piece[:, :, live] for piece in spectra]
+        directions = self.space.directions(outcome.angles_deg, figures.elevations_deg)
+        figures = figures.with_powers(powers_db(self.points_of(live).analysis, heard, directions))
         evidence = SoundEvidence(
             grid_deg=self.analysis.grid_deg,
             period_deg=360.0 if self.space.closed else None,
             scores=outcome.scores,
             explained=outcome.fit,
-            known=outcome.figures.take(ascending),
+            known=figures.take(ascending),
         )
         dead = tuple(np.flatnonzero(~live).tolist())
         return found(outcome.angles_deg[ascending], evidence, self.space, dead)
@@ -170,6 +175,8 @@ class SoundPool:
             self._covariances = CovarianceTally(len(engine.all_live), bins, engine.method)
         self._fault = unusable(0.0, engine.space)
         self._pieces, self._faults = 0, np.zeros(len(engine.all_live))
+        self._sample: list[np.ndarray] = []  # every ``_stride``-th piece
+        self._stride = 1
 
     def add(self, x: np.ndarray, covariance_snapshots: int = 0) -> None:
         for piece in self._engine.pieces(x):
@@ -177,6 +184,10 @@ class SoundPool:
                 self._fault = piece
                 continue
             spectra, live = piece
+            if self._pieces % self._stride == 0:
+                self._sample.append(spectra)
+            if len(self._sample) == _SAMPLED_PIECES:
+                self._sample, self._stride = self._sample[::2], 2 * self._stride
             self._pieces += 1
             self._faults += ~live
             if self._votes:
@@ -190,10 +201,10 @@ class SoundPool:
             return self._fault
         live = engine.working(3 * self._faults < self._pieces)
         if self._votes:
-            return engine.read(self._votes.result(sources), live)
+            return engine.read(self._votes.result(sources), live, self._sample)
         assert self._covariances
         analysis = engine.points_of(live).analysis
-        return engine.read(self._covariances.result(analysis, live, sources), live)
+        return engine.read(self._covariances.result(analysis, live, sources), live, self._sample)
 
 
 class SoundStream:
@@ -203,13 +214,14 @@ class SoundStream:
         self._engine, self._ignored, self._memory = engine, ignored, Memory(engine.analysis)
         self._most = MOST_COUNTED + len(ignored.ranges_deg)
         self._newest: SoundPool | tuple[Ballot, np.ndarray, list[Detection]] = engine.pool()
+        self._spectra: list[np.ndarray] = []
 
     def add(self, x: np.ndarray) -> None:
         engine = self._engine
         self._memory.add(self._newest[2] if isinstance(self._newest, tuple) else [])
         piece = next(engine.pieces(x)) if engine.count_pieces(x) == 1 else None
         if isinstance(piece, tuple):
-            ballot = engine.ballot(*piece)
+            ballot, self._spectra = engine.ballot(*piece), [piece[0]]
             self._newest = ballot, piece[1], ballot.choose(None, self._memory.levels, self._most)
         else:  # it is unusable, or long enough to bridge pauses by itself
             self._newest = engine.pool(self._ignored)
@@ -221,7 +233,7 @@ class SoundStream:
         ballot, live, heard = self._newest
         if sources not in (None, len(heard)):
             heard = ballot.choose(sources, self._memory.levels)
-        return self._engine.read(frame_outcome(ballot, heard), live)
+        return self._engine.read(frame_outcome(ballot, heard), live, self._spectra)
 
 
 @dataclass(frozen=True)

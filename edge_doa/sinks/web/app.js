@@ -1,7 +1,7 @@
 // Polls state.json and shows it. All text goes in through textContent, never as markup.
 
 import { FADE_S, drawDirections, drawSpectrum } from "./band.js";
-import { $, clamp, colour, degrees, marks } from "./drawing.js";
+import { $, arrival, clamp, colour, degrees, marks } from "./drawing.js";
 import { drawPolar, rightward } from "./polar.js";
 import { ROWS, drawWaterfall } from "./waterfall.js";
 
@@ -65,6 +65,8 @@ function showAngles(record, { closed }) {
   const shown = ordered.map((mark) => {
     const span = element("span", tenths(mark.angle));
     span.append(element("small", plusMinus(mark.std).trim() || "coasting"));
+    if (arrival(mark)) span.append(element("small", arrival(mark)));
+    if (mark.powerDb < 0) span.className = "weaker";
     if (mark.elevation !== undefined) {
       span.append(element("small", `up ${tenths(mark.elevation)}${plusMinus(mark.elevationStd)}`));
     }
@@ -99,7 +101,7 @@ function listSignals(records) {
   const listed = [...heard.values()].sort((a, b) => (a.ageS > 0) - (b.ageS > 0) || a.frequency_hz - b.frequency_hz);
   $("compass").hidden = !listed.some((record) => record.bearings_deg);
   $("signals").replaceChildren(...listed.map((record) => {
-    const angles = record.angles_deg.map((angle, n) => tenths(angle) + plusMinus(record.std_deg?.[n]));
+    const angles = marks(record).map((mark) => `${tenths(mark.angle)}${plusMinus(mark.std)} ${arrival(mark)}`.trim());
     const row = tableRow([
       String(record.signal), (record.frequency_hz / 1e6).toFixed(4), (record.bandwidth_hz / 1e3).toFixed(1),
       record.snr_db.toFixed(0), angles.join("\n") || "–",

@@ -41,12 +41,20 @@ export function ticks(low, high, most) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, n) => (first + n) * step);
 }
 
+// A direction's standing among the others of its frame; nothing for one that is alone.
+export function arrival({ powerDb, echo }) {
+  if (powerDb === undefined) return "";
+  const level = `${Math.round(powerDb) + 0} dB`.replace("-", "−");
+  return echo ? `echo ${level}` : powerDb < 0 ? level : "strongest";
+}
+
 // Tracks if the loop tracks, or else the frame's own angles. A track shows the error bars of the
 // measurement that is nearest to it, unless it coasts.
 export function marks(record) {
   const own = record.angles_deg.map((angle, n) => ({
     angle, std: record.std_deg[n], bearing: record.bearings_deg?.[n], colour: colour(n),
     elevation: record.elevations_deg?.[n], elevationStd: record.elevation_std_deg?.[n],
+    powerDb: record.angles_deg.length > 1 ? record.powers_db?.[n] : undefined, echo: Number.isInteger(record.echo_of?.[n]),
   }));
   const shown = record.tracks?.map((track) => {
     const apart = (mark) => Math.abs((mark.angle - track.angle_deg + 540) % 360 - 180);

@@ -47,8 +47,11 @@ export function drawPolar({ closed, elevation_limits_deg: [lowest] }, marks, spe
       line(pen, [...arc.map((a) => at(a, far)), ...arc.reverse().map((a) => at(a, near))], "transparent", 0);
       Object.assign(pen, { fillStyle: `${mark.colour}55` }).fill();
     }
-    line(pen, [at(mark.angle, up === undefined ? 0 : tip), at(mark.angle, radius)], mark.colour, up === undefined ? 2.5 : 1);
-    dot(pen, at(mark.angle, tip), 5, mark.colour);
+    const size = mark.powerDb === undefined ? 1 : mark.powerDb < 0 ? clamp(0.9 + mark.powerDb / 40, 0.5, 1) : 1.5;
+    pen.setLineDash(mark.echo ? [5, 4] : []);
+    line(pen, [at(mark.angle, up === undefined ? 0 : tip), at(mark.angle, radius)], mark.colour, size * (up === undefined ? 2.5 : 1));
+    pen.setLineDash([]);
+    dot(pen, at(mark.angle, tip), 5 * size, mark.colour);
     if (mark.name) label(pen, mark.name, at(mark.angle, tip - 15), "center", mark.colour);
   }
 }

@@ -29,6 +29,7 @@ _BY_SIGNAL = (
 _BY_SOURCE = (
     ("angles_deg", "angle_degrees", "The last frame's angles."),
     ("std_deg", "angle_std_degrees", "Their standard errors."),
+    ("powers_db", "source_power_decibels", "Their powers against the strongest."),
     ("elevations_deg", "elevation_degrees", "The last frame's elevations."),
     ("elevation_std_deg", "elevation_std_degrees", "Their standard errors."),
 )
@@ -96,7 +97,8 @@ def _kraken_lines_of(signal: State, state: State) -> list[str]:
     confidence = -10 * math.log10(sum(10 ** (level / 10) for level in spectrum) / len(spectrum))
     sharpness = 10 ** (min(max(-min(spectrum), 10), 20) / 10) - 1
     lines = []
-    for angle in record["angles_deg"]:
+    levels_db = record.get("powers_db") or [0.0] * len(record["angles_deg"])
+    for angle, level_db in zip(record["angles_deg"], levels_db, strict=True):
         apart = ((degree - angle + 180) % 360 - 180 for degree in range(360))
         lobe = [10 * math.log10(1 + sharpness / (1 + (d / _LOBE_DEG) ** 2) ** 2) for d in apart]
         floor = min(lobe)
@@ -104,7 +106,7 @@ def _kraken_lines_of(signal: State, state: State) -> list[str]:
             round(1000 * (record.get("time_s") or time.time())),
             round(-angle % 360, 1) % 360,
             round(confidence, 2),
-            record["power_db"],
+            None if record["power_db"] is None else round(record["power_db"] + level_db, 1),
             round(record.get("frequency_hz", 0)),
             {"ula": "ULA", "uca": "UCA"}.get(state["shape"], "Custom"),
             round(state["health"]["latency_ms"]),
