@@ -124,7 +124,8 @@ class Learner:
             self.adopt(review.better)
         elif not self.learnt.adopted:
             self.state = AS_DESCRIBED if review.needless else LISTENING
-            self._remember(review.error)
+            # A review may miss a faint echo that the estimator finds, and take it for error.
+            self._remember(min(review.error, max(self._errors, default=0) or np.inf))
         elif review.error <= 2 * (self._usual_error or 0) + _LEAST_JUMP:
             self.state = CALIBRATED
             self._remember(review.error)

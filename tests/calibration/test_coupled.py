@@ -33,7 +33,7 @@ def with_errors(kind, seed=1, **sizes):
 
 def scores(kind, estimator, device):
     """The mean error for pairs, and for single sources."""
-    x, truth = pairs(kind, 80)
+    x, truth = pairs(kind, 400)
     single = heard(responses(kind, truth[:, :1]))
     return np.array(
         [

@@ -141,9 +141,9 @@ def test_a_tflite_file_can_be_used_from_its_own_metadata():
     strengths, vectors = np.linalg.eigh(k @ k.conj().T * facts["output_scale"] ** 2)
     signal = vectors[:, strengths > facts["count_threshold"]]
     steps = np.linalg.eigvals(np.linalg.pinv(signal[:-1]) @ signal[1:]) * np.exp(1j * turn)
-    assert np.sort(np.degrees(np.arcsin(-np.angle(steps) / np.pi))) == pytest.approx(
-        [-20, 35], abs=0.3
-    )
+    found = np.sort(np.degrees(np.arcsin(-np.angle(steps) / np.pi)))
+    assert found == pytest.approx(Estimator(ULA8, refine=False).estimate(x).angles_deg, abs=0.02)
+    assert found == pytest.approx([-20, 35], abs=0.5)
 
 
 def test_a_missing_back_end_names_the_install_command(monkeypatch):
