@@ -42,7 +42,7 @@ class Tuning:
         basis="a false-alarm rate of about 2% in each test",
     )
     noise_log_odds: float = _fitted(
-        -3.2,
+        -4.8,
         unit="nats",
         meaning="the log odds of a source, for an eigenvalue that is typical of noise",
         limits=(-6, -1),
@@ -85,7 +85,7 @@ class Tuning:
         off=0,
     )
     widest_spread: float = _fitted(
-        0.045,
+        0.054,
         unit="radians",
         meaning="the largest standard deviation of a source's own rays",
         limits=(0.02, 0.06),
@@ -218,7 +218,7 @@ class Tuning:
         basis="the leak's power is exponential, and exceeds that in under 1% of frames",
     )
     vague_beamwidths: float = _fitted(
-        0.1,
+        0.068,
         unit="beamwidths",
         meaning="the standard error that costs a count of several directions one nat",
         limits=(0.05, 0.5),

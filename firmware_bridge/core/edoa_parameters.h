@@ -4,13 +4,13 @@
 #define EDOA_PARAMETERS_H
 
 #define EDOA_SIGNIFICANCE ((edoa_real)2.0) /* standard deviations */
-#define EDOA_NOISE_LOG_ODDS ((edoa_real)-3.2) /* nats */
+#define EDOA_NOISE_LOG_ODDS ((edoa_real)-4.8) /* nats */
 #define EDOA_SURE_LOG_ODDS ((edoa_real)11.0) /* nats */
 #define EDOA_DISTORTION_DB ((edoa_real)-34.0) /* dB of the largest eigenvalue */
 #define EDOA_COLOURED_DISTORTION_DB ((edoa_real)-17.0) /* dB of the largest eigenvalue */
 #define EDOA_NOISE_RATIO ((edoa_real)4.0) /* power ratio */
 #define EDOA_BANDWIDTH ((edoa_real)0.012) /* share of the carrier */
-#define EDOA_WIDEST_SPREAD ((edoa_real)0.045) /* radians */
+#define EDOA_WIDEST_SPREAD ((edoa_real)0.054) /* radians */
 #define EDOA_SPREAD_ERROR ((edoa_real)0.06) /* relative error */
 #define EDOA_SILENT_SHARE ((edoa_real)0.001) /* of the median channel's power */
 #define EDOA_DEAD_SHARE ((edoa_real)0.02) /* of the median element's */
@@ -29,7 +29,7 @@
 #define EDOA_FAINT_ECHO ((edoa_real)0.1) /* of the strongest direction's power */
 #define EDOA_RIPPLE_RATIO ((edoa_real)2.0) /* the error² */
 #define EDOA_LEAK_RATIO ((edoa_real)5.0) /* ratio */
-#define EDOA_VAGUE_BEAMWIDTHS ((edoa_real)0.1) /* beamwidths */
+#define EDOA_VAGUE_BEAMWIDTHS ((edoa_real)0.068) /* beamwidths */
 #define EDOA_HOPELESS_ERROR ((edoa_real)0.4) /* relative error */
 #define EDOA_NETWORK_LOG_ODDS ((edoa_real)8.0) /* nats */
 #define EDOA_NETWORK_PHASE_STD ((edoa_real)0.08) /* radians */
