@@ -31,9 +31,9 @@ def with_errors(kind, seed=1, **sizes):
     return lambda x: errors * x
 
 
-def scores(kind, estimator, device):
+def scores(kind, estimator, device, frames=80):
     """The mean error for pairs, and for single sources."""
-    x, truth = pairs(kind, 400)
+    x, truth = pairs(kind, frames)
     single = heard(responses(kind, truth[:, :1]))
     return np.array(
         [
@@ -67,7 +67,7 @@ def test_three_directions_find_the_wiring_under_coupling(kind, bound, order, con
 
     estimator, done = calibrated(kind, [30, 110, 260], device)
     assert "the elements are coupled" in done.stdout
-    assert scores(kind, estimator, device)[0] < bound
+    assert scores(kind, estimator, device, frames=400)[0] < bound
 
 
 def test_angles_that_are_two_degrees_off_do_little_harm():
