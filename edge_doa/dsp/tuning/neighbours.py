@@ -15,6 +15,7 @@ _BINS, _REACH, _USED_BAND = 8, 16, 0.9  # in a channel's width; widths to each s
 _WINDOW = (0.35875, -0.48829, 0.14128, -0.01168)  # Blackman and Harris: side lobes 92 dB down
 _BINS_PER_SNAPSHOT = 2.0  # that window's noise bandwidth
 _EAGER, _STRIDE, _MEMORY = 128, 8, 512  # windows that are all taken; then one in so many; and kept
+_LEAST_SKIP = 8192  # samples between those later windows, since each costs a call however short
 _LEAST_CHANNELS, _QUIET_SHARE = 4, 0.25
 _LEAST_RANK, _STEEPEST = 3, 10.0  # of a field; fewer eigenvalues or a wider gap are sources
 
@@ -56,7 +57,7 @@ class Neighbours:
 
     def _take(self, x: np.ndarray) -> None:
         self._taken += 1
-        self._skip = (_STRIDE - 1) * self._length * (self._taken >= _EAGER)
+        self._skip = max((_STRIDE - 1) * self._length, _LEAST_SKIP) * (self._taken >= _EAGER)
         with np.errstate(all="ignore"):
             cells = np.fft.fft(x * self._window)[:, self._bins].swapaxes(0, 1).astype(complex)
         if np.isfinite(cells).all():
