@@ -396,3 +396,42 @@ TUNING, NUMERICS = Tuning(), Numerics()
 
 def entries(table: Tuning | Numerics) -> dict[str, Entry]:
     return {one.name: one.metadata["entry"] for one in fields(table)}
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    """The choices in the steps that need samples. Only a computer takes them, so C has none."""
+
+    harmonic_share: float = given(
+        0.2,
+        unit="of a channel's power, for each share of its values that is clipped",
+        meaning="the most power that a harmonic of clipping has",
+        basis="a hard limiter's strongest harmonic has a ninth, and the next ones may add to it",
+    )
+    clipped_share: float = given(
+        0.02,
+        unit="of a channel's values",
+        meaning="how many lie at its extremes before it counts as clipped",
+        basis="the distortion is then 24 dB down",
+    )
+    quiet_share: float = given(
+        0.25,
+        unit="quantile",
+        meaning="that of the neighbouring channels' powers which is taken for the noise",
+        basis="chosen, so that three channels in four may be busy",
+    )
+    least_field_rank: int = given(
+        3,
+        unit="eigenvalues",
+        meaning="the fewest above the floor with which the neighbours hold a field",
+        basis="chosen, so that a wide signal and one echo are not erased as noise",
+    )
+    steepest_field: float = given(
+        10.0,
+        unit="ratio",
+        meaning="the widest gap between two successive eigenvalues of a field",
+        basis="chosen: a field's eigenvalues fall gradually, and a source's stands apart",
+    )
+
+
+FRONT_END = FrontEnd()

@@ -13,9 +13,10 @@ import numpy as np
 from ..antennas import parse_antenna
 from ..arrays import Array, Positions, parse_array
 from ..calibration import Calibration, antennas_of, load_calibration
-from ..dsp.features.clipping import HARMONIC_SHARE, clipping, without_harmonics
+from ..dsp.features.clipping import clipping, without_harmonics
 from ..dsp.features.covariance import covariance as covariance_of
 from ..dsp.geometry.antennas import IDEAL, Antennas
+from ..dsp.parameters import FRONT_END
 from ..errors import InputError, choose, notice
 from ..network.backends import BACKENDS
 from ..text.units import hertz
@@ -26,7 +27,7 @@ from .result import Estimate
 
 # A batch is worked through in pieces that fit the cache.
 _BATCH_FRAMES, _BATCH_SAMPLES = 256, 1 << 20
-_HARMONIC_DB = float(10 * np.log10(HARMONIC_SHARE))
+_HARMONIC_DB = float(10 * np.log10(FRONT_END.harmonic_share))
 _WHOLE = (int, np.integer)
 
 

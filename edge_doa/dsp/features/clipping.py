@@ -12,11 +12,8 @@ from functools import cache
 import numpy as np
 
 from ..linear import adjoint, power
+from ..parameters import FRONT_END
 
-# The strongest harmonic of a hard limiter has a ninth of the power, and the next ones may add to
-# it. Milder clipping stays below this times the share of the values that are clipped.
-HARMONIC_SHARE = 0.2
-CLIPPED_SHARE = 0.02  # of a channel's values at its extremes; then the distortion is 24 dB down
 _INSPECTED_SNAPSHOTS, _SORTED_SNAPSHOTS = 4096, 256
 _PIECES, _LEAST_PIECE = 16, 128  # of a frame, since a burst may be all that clips
 _LEAST_STEPS = 100  # between an integer channel's extremes; a faint signal has few values anyway
@@ -38,7 +35,7 @@ def _inspected(x: np.ndarray) -> tuple[np.ndarray, float]:
     """A copy of each row's real values, and how many of them may lie at its extremes by chance."""
     x = x[:, :: 1 + x.shape[1] // _INSPECTED_SNAPSHOTS].copy()
     values = x.view(x.real.dtype)
-    return values, 6 + CLIPPED_SHARE * values.shape[1]
+    return values, 6 + FRONT_END.clipped_share * values.shape[1]
 
 
 @cache
@@ -69,7 +66,7 @@ def clipping(x: np.ndarray, step: float = 0.0) -> tuple[tuple[int, ...], float]:
             own.mean() * 2 * np.square(part, dtype=float).mean()
             for own, part in zip(*parts, strict=True)
         )
-    return tuple(np.flatnonzero(piled).tolist()), HARMONIC_SHARE * float(worst)
+    return tuple(np.flatnonzero(piled).tolist()), FRONT_END.harmonic_share * float(worst)
 
 
 def flagged_distortion(x: np.ndarray, step: float, is_covariance: bool) -> float:
@@ -78,7 +75,11 @@ def flagged_distortion(x: np.ndarray, step: float, is_covariance: bool) -> float
     Integers would show it, so it is slight. Anything else may have been filtered since.
     """
     mean = x.real.diagonal().mean() if is_covariance else power(x[:, :_INSPECTED_SNAPSHOTS]).mean()
-    return HARMONIC_SHARE * float(mean) * (CLIPPED_SHARE if step and not is_covariance else 1)
+    return (
+        FRONT_END.harmonic_share
+        * float(mean)
+        * (FRONT_END.clipped_share if step and not is_covariance else 1)
+    )
 
 
 def without_harmonics(r: np.ndarray, snapshots: int, distortion: float) -> tuple[np.ndarray, int]:

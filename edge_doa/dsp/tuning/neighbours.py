@@ -10,14 +10,14 @@ from ..geometry.antennas import turned
 from ..likelihood.eigenpairs import decompose
 from ..likelihood.receiver import equalise_noise
 from ..linear import adjoint, eigh
+from ..parameters import FRONT_END
 
 _BINS, _REACH, _USED_BAND = 8, 16, 0.9  # in a channel's width; widths to each side; of the rate
 _WINDOW = (0.35875, -0.48829, 0.14128, -0.01168)  # Blackman and Harris: side lobes 92 dB down
 _BINS_PER_SNAPSHOT = 2.0  # that window's noise bandwidth
 _EAGER, _STRIDE, _MEMORY = 128, 8, 512  # windows that are all taken; then one in so many; and kept
 _LEAST_SKIP = 8192  # samples between those later windows, since each costs a call however short
-_LEAST_CHANNELS, _QUIET_SHARE = 4, 0.25
-_LEAST_RANK, _STEEPEST = 3, 10.0  # of a field; fewer eigenvalues or a wider gap are sources
+_LEAST_CHANNELS = 4
 
 
 class Noise(NamedTuple):
@@ -75,7 +75,7 @@ class Neighbours:
 
     def _judge(self, sums: np.ndarray) -> Noise | None:
         powers, each = np.trace(sums, 0, 1, 2).real, self._windows * _BINS / _BINS_PER_SNAPSHOT
-        usual = np.quantile(powers, _QUIET_SHARE)
+        usual = np.quantile(powers, FRONT_END.quiet_share)
         quiet = (powers > 0) & (powers < usual * (1 + 3 / each**0.5))
         snapshots = each * int(quiet.sum())
         if snapshots < 8 * len(sums[0]):
@@ -84,7 +84,8 @@ class Neighbours:
         pairs = equalise_noise(decompose(r, snapshots))
         # A signal that is wider than the channel fills its neighbours too, and must not be erased.
         steepest = (pairs.values[:-1] / pairs.values[1:]).max()
-        if pairs.rank < min(_LEAST_RANK, len(r) - 1) or len(r) < 3 or steepest > _STEEPEST:
+        least_rank = min(FRONT_END.least_field_rank, len(r) - 1)
+        if pairs.rank < least_rank or len(r) < 3 or steepest > FRONT_END.steepest_field:
             return None
         return Noise(r, snapshots)
 
