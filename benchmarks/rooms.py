@@ -31,7 +31,7 @@ class Take(NamedTuple):
     elevations_deg: np.ndarray
 
 
-def _speech(rng: np.random.Generator, pauses: bool) -> np.ndarray:
+def speech(rng: np.random.Generator, pauses: bool) -> np.ndarray:
     words = " ".join(rng.choice(_TEXT.split(), 25))
     command = [
         "espeak-ng",
@@ -82,7 +82,7 @@ def recordings(
         )
         room.add_microphone_array(frame.place(microphone_points(array.positions)).T)
         for point in points:
-            room.add_source(point, signal=_speech(rng, pauses))
+            room.add_source(point, signal=speech(rng, pauses))
         room.simulate()
         x = room.mic_array.signals[:, FRAME : _SECONDS * RATE_HZ]
         x = x + rng.standard_normal(x.shape) * x.std() * 10 ** (-30 / 20)

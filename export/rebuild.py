@@ -1,6 +1,6 @@
 """Trains the zoo's models from their recipes: python export/rebuild.py ula8 paper-ofdm, or all.
 
-The shipped radio models go on from their committed weights. To start one afresh, train its recipe
+The shipped models go on from their committed weights. To start one afresh, train its recipe
 with --steps set to the sum of the two counts that the recipe names.
 """
 
@@ -11,8 +11,7 @@ import sys
 from pathlib import Path
 
 ZOO = Path(__file__).resolve().parent
-CONTINUED = ("ula", "uca")
-SHIPPED = (*CONTINUED, "sound")  # these go into the wheel
+SHIPPED = ("ula", "uca", "sound")  # these go into the wheel
 
 
 def main(names: list[str]) -> None:
@@ -23,7 +22,7 @@ def main(names: list[str]) -> None:
     for name in names:
         home = ZOO.parent / "edge_doa" if name.startswith(SHIPPED) else ZOO
         words = ["train", str(ZOO / f"{name}.toml"), "-o", str(home / "models" / name), "--force"]
-        if name.startswith(CONTINUED):
+        if name.startswith(SHIPPED):
             words += ["--from", str(home / "models" / name)]
         if status := subprocess.run([sys.executable, "-m", "edge_doa", *words]).returncode:
             sys.exit(status)

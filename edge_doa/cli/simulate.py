@@ -283,7 +283,7 @@ def _changes(given: dict[str, Any]) -> dict[str, Any]:
 def _write_sound(
     path: Path, array: Array, frames: int, rng: np.random.Generator, given: dict[str, Any]
 ) -> None:
-    from ..inference.sound.analysis import FRAME_S
+    from ..inference.sound.scale import FRAME_S
     from ..simulation.talkers import RATE_HZ, talkers_in_a_room
 
     require("soundfile", "audio", "writing sound")  # before the slow simulation

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from ..errors import notice
+from ..errors import InputError, notice
 from ..formats.block import MOST_FRAME_SAMPLES, Block, check_frame_size
-from ..inference.sound.analysis import FRAME_S
+from ..inference.sound.scale import FRAME_S
 from .settings import FrameSettings
 
 DEFAULT_SNAPSHOTS = 1024
@@ -27,6 +28,7 @@ class Cutter:
         self._settings, self._snapshots = settings, settings.snapshots
         self._held: list[Block] = []
         self._count = 0
+        self._sound = 0.0, 0  # a rate, and the length of its frames
         self.cut = False  # whether the present stretch has given a frame
 
     def add(self, block: Block) -> Iterator[Block]:
@@ -63,13 +65,23 @@ class Cutter:
             check_frame_size(len(block.data), self._snapshots)
             return min(self._snapshots * step, most)
         if block.real and rate_hz:
-            return max(round(FRAME_S * min(rate_hz, 1e6)), block.snapshots * block.whole, 1)
+            return max(min(self._sound_length(rate_hz), most), block.snapshots * block.whole, 1)
         if block.whole:
             return block.snapshots
         usual = DEFAULT_SNAPSHOTS * step
         if settings.scan and rate_hz:
             usual = 1 << int(np.clip(round(math.log2(_SCAN_S * rate_hz)), *_SCAN_POWERS))
         return min(usual, most)
+
+    def _sound_length(self, rate_hz: float) -> int:
+        """An array or a rate that cannot be sound's is refused by whatever takes the frame."""
+        if rate_hz != self._sound[0]:
+            settings, length = self._settings, round(FRAME_S * min(rate_hz, 1e6))
+            with suppress(InputError):
+                if settings.geometry.unit == "m":
+                    length = settings.sound_scale(rate_hz).frame
+            self._sound = rate_hz, length
+        return self._sound[1]
 
     def _take(self) -> list[Block]:
         held, self._held, self._count = self._held, [], 0

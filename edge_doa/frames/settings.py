@@ -9,12 +9,13 @@ from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 from ..antennas import Antenna, parse_antenna
-from ..arrays import Array, is_geometry_file, parse_array
+from ..arrays import SPEED_OF_SOUND_M_S, Array, is_geometry_file, parse_array
 from ..calibration import Calibration, antennas_of, load_calibration
 from ..dsp.geometry.antennas import Antennas
 from ..errors import InputError, notice
 from ..formats.block import Blocks, Counters
 from ..formats.options import ReadOptions
+from ..inference.sound.scale import Scale, scale_of
 from ..sources.registry import check_live_options, is_live, live_options
 
 S = TypeVar("S", bound="FrameSettings")
@@ -51,6 +52,8 @@ class FrameSettings:
     bandwidth: float | None = None
     scan: bool = False
     snapshots: int | None = None
+    band: tuple[float, float] | None = None
+    sound_speed: float | None = None
     conjugate: bool = False
     remove_dc: bool | None = None  # None leaves it to the kind of source
     calibration: str | None = None
@@ -135,6 +138,11 @@ class FrameSettings:
             return self._calibrated_antennas
         named = self.named_antenna.at(frequency_hz, scale)
         return antennas_of(self.geometry.space, self.correction, named)
+
+    def sound_scale(self, rate_hz: float) -> Scale:
+        speed_m_s = self.sound_speed or SPEED_OF_SOUND_M_S
+        positions = self.geometry.positions
+        return scale_of(positions, rate_hz=rate_hz, band_hz=self.band, speed_m_s=speed_m_s)
 
     def stamped(self, found: Calibration) -> Calibration:
         """With the array and the antennas that it was made for."""

@@ -14,7 +14,8 @@ from ..errors import InputError
 
 VERSION = 2
 METHODS = ("esprit", "root-music", "music", "mvdr")
-SOUND_INPUTS, SOUND_OUTPUTS = 27, 2
+SOUND_INPUTS, SOUND_OUTPUTS = 32, 2
+_EARLIER_SOUND_INPUTS = 27  # of every layout before "soundscape"
 FORMS = ("unitary", "gram", "adjoint-gram")
 
 
@@ -70,7 +71,9 @@ class Manifest:
 
     @property
     def input_shape(self) -> tuple[int, ...]:
-        return self.features.shape(len(self.positions_wl)) if self.surrogate else (SOUND_INPUTS,)
+        if self.surrogate:
+            return self.features.shape(len(self.positions_wl))
+        return (SOUND_INPUTS if self.features.layout == "soundscape" else _EARLIER_SOUND_INPUTS,)
 
     @property
     def outputs(self) -> int:

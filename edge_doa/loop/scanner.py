@@ -18,7 +18,7 @@ from ..errors import InputError, notice
 from ..formats.block import Block
 from ..frames.conditioning import correction_for
 from ..frames.settings import MOST_SIGNALS_AT_ONCE
-from ..native import spectra
+from ..native import library, spectra
 from .focus import slices_for
 from .report import Band
 from .scanned import Scanned
@@ -37,7 +37,7 @@ class Scanner:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        compiled = settings.backend in (None, "c") and spectra.is_available()
+        compiled = settings.backend in (None, "c") and library.is_available()
         self._transform = Transform(spectra.transform if compiled else None)
         self._ids = SignalIds()
         self._flag = "--scan" if settings.scan else "more than one --offset"

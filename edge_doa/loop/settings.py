@@ -33,8 +33,6 @@ class Settings(FrameSettings):
     method: str | None = None
     refine: bool | None = None
     smoothing: int | None = None
-    band: tuple[float, float] | None = None
-    sound_speed: float | None = None
     ignore: tuple[tuple[float, float], ...] = ()
     ignored_hz: tuple[tuple[float, float], ...] = ()
     self_calibration: bool = True

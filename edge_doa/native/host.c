@@ -30,14 +30,6 @@ size_t edoa_host_size(int which) {
     return sizes[which];
 }
 
-void edoa_host_network(const edoa_network *network, const uint8_t *inputs, size_t frames,
-                       int8_t *outputs) {
-    for (size_t frame = 0; frame < frames; frame++) {
-        edoa_run_network(network, inputs + frame * network->layers[0].inputs,
-                         outputs + frame * network->layers[network->depth - 1].outputs);
-    }
-}
-
 static double *put(double *record, const double *values, int count, int room) {
     memcpy(record, values, count * sizeof(double));
     return record + room;

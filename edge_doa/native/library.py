@@ -112,6 +112,10 @@ _ARGUMENTS = {
     "estimate": (*_FRAMES, c_void_p),
     "encode": (*_FRAMES, c_void_p, c_void_p),
     "finish": (c_void_p, c_void_p, c_void_p, c_int, c_int, c_void_p),
+    "fill": (c_void_p, c_void_p, c_int, c_void_p, c_void_p),
+    "scan": (c_void_p,),
+    "vote": (c_void_p, c_void_p, c_void_p),
+    "gain": (c_void_p, c_void_p, c_int, c_void_p, c_void_p),
     "refine": (c_void_p, c_void_p, c_uint32, c_int, c_void_p, c_int, c_void_p),
 }
 
@@ -145,6 +149,14 @@ def load() -> ctypes.CDLL:
         function = getattr(core, f"edoa_host_{name}")
         function.argtypes, function.restype = arguments, None
     return core
+
+
+def is_available() -> bool:
+    try:
+        load()
+    except MissingExtraError:
+        return False
+    return True
 
 
 def estimator_bytes() -> int:

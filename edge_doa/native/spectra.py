@@ -8,7 +8,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..errors import MissingExtraError
 from . import library
 
 _LANES, _PADDING, _LEAST_BINS = 16, 80, 64
@@ -29,14 +28,6 @@ class _Job(ctypes.Structure):
         ("cells", c_void_p),
         ("power", c_void_p),
     )
-
-
-def is_available() -> bool:
-    try:
-        library.load()
-    except MissingExtraError:
-        return False
-    return True
 
 
 @lru_cache(maxsize=4)

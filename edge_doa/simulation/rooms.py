@@ -23,6 +23,7 @@ class Room:
     reverberation_s: float  # 0 is the open air
     centre_m: np.ndarray
     heading: float  # of the array's +x axis, in radians
+    axial: float = 0.0  # the share of the tail that runs along the longest side, as in a bare room
 
     def place(self, vectors: np.ndarray) -> np.ndarray:
         """From the array's axes, ``(..., 3)``, to the room's."""
@@ -70,6 +71,10 @@ def _images(
     farthest = SPEED_OF_SOUND_M_S * min(0.8 * room.reverberation_s + 0.07, LONGEST_RESPONSE_S)
     ranges = rng.uniform(_EARLY_M, farthest - 3, _TAIL_WAVES)
     towards = rng.standard_normal((_TAIL_WAVES, 3)) * [1, 1, rng.uniform(0.4, 1)]
+    if room.axial:
+        along = rng.random(_TAIL_WAVES) < room.axial * np.minimum(ranges / (3 * _EARLY_M), 1)
+        towards[along] *= rng.uniform(0.02, 0.25)
+        towards[along, size.argmax()] = rng.choice([-1, 1], along.sum(), p=rng.dirichlet([3, 3]))
     towards *= (ranges / np.linalg.norm(towards, axis=1))[:, None]
     images_per_wave = 4 * np.pi * ranges**2 / volume * (farthest - _EARLY_M) / _TAIL_WAVES
     decay = 10 ** (-3 * ranges / (SPEED_OF_SOUND_M_S * room.reverberation_s))
@@ -84,14 +89,33 @@ def impulse_responses(
     microphones: np.ndarray,
     rate_hz: float,
     rng: np.random.Generator,
+    body_m: float = 0.0,
 ) -> np.ndarray:
-    """``(microphones, samples)``, scaled so that the direct sound has a gain of about 1."""
+    """``(microphones, samples)``, scaled so that the direct sound has a gain of about 1.
+
+    ``body_m`` is the radius of a rigid sphere whose surface holds the microphones. Sound creeps
+    round it, and its shadow is a shelving filter (Brown and Duda, 1998).
+    """
     points, gains = _images(room, source, rng)
-    distances = np.linalg.norm(points - microphones[:, None], axis=2)
+    outward, inward = microphones - room.centre_m, points - room.centre_m
+    ranges, radii = np.linalg.norm(inward, axis=1), np.linalg.norm(outward, axis=1)[:, None]
+    distances = np.sqrt(ranges**2 + radii**2 - 2 * outward @ inward.T)
     amplitudes = gains / distances * np.linalg.norm(source - room.centre_m)
-    samples = 1024 * int(np.ceil(distances.max() / SPEED_OF_SOUND_M_S * rate_hz / 1024 + 0.01))
-    whole, part = np.divmod(distances / SPEED_OF_SOUND_M_S * rate_hz * _OVERSAMPLING, 1)
-    fine = np.zeros((len(microphones), samples * _OVERSAMPLING), np.float32)
+    if not body_m:
+        return _arrivals(distances, amplitudes, rate_hz)
+    incidence = np.arccos((outward @ inward.T / (ranges * radii)).clip(-1, 1))
+    distances += body_m * np.where(incidence > np.pi / 2, incidence - np.pi / 2 + np.cos(incidence), 0)
+    treble = 1.05 + 0.95 * np.cos(incidence * 1.2)
+    low, high = (_arrivals(distances, one, rate_hz) for one in (amplitudes, amplitudes * treble))
+    shelf = 1j * np.pi * np.fft.rfftfreq(low.shape[1], 1 / rate_hz) * body_m / SPEED_OF_SOUND_M_S
+    return np.fft.irfft((np.fft.rfft(low) + shelf * np.fft.rfft(high)) / (1 + shelf))
+
+
+def _arrivals(distances_m: np.ndarray, amplitudes: np.ndarray, rate_hz: float) -> np.ndarray:
+    """A band-limited impulse for each of ``(microphones, waves)``."""
+    samples = 1024 * int(np.ceil(distances_m.max() / SPEED_OF_SOUND_M_S * rate_hz / 1024 + 0.01))
+    whole, part = np.divmod(distances_m / SPEED_OF_SOUND_M_S * rate_hz * _OVERSAMPLING, 1)
+    fine = np.zeros((len(distances_m), samples * _OVERSAMPLING), np.float32)
     for row, index, later, amplitude in zip(fine, whole.astype(int), part, amplitudes, strict=True):
         row += np.bincount(index, amplitude * (1 - later), len(row))
         row += np.bincount(index + 1, amplitude * later, len(row))

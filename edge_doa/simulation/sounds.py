@@ -1,4 +1,4 @@
-"""Sources of sound: speech-like, noises and tones."""
+"""Sources of sound: speech-like, noises, tones, rotors and impulses."""
 
 from __future__ import annotations
 
@@ -10,9 +10,12 @@ _FORMANTS_HZ = np.array([[250, 900], [800, 2400], [2200, 3200], [3200, 4600], [4
 def any_sound(rng: np.random.Generator, samples: int, rate_hz: float, kind: str) -> np.ndarray:
     """A source of one of ``KINDS`` at unit power, often with only a part of the band."""
     sound = KINDS[kind](rng, samples, rate_hz)
-    if rng.random() < {"speech": 0.15, "noise": 0.6, "tones": 0.0}[kind]:
+    if rng.random() < {"speech": 0.15, "noise": 0.6, "impulses": 0.3}.get(kind, 0.0):
         low = np.exp(rng.uniform(np.log(100), np.log(1500 if kind == "noise" else 400)))
         high = max(low * rng.uniform(1.5, 4), np.exp(rng.uniform(np.log(1000), np.log(7000))))
+        if kind == "noise" and rng.random() < 0.4:  # a narrow band, often above spatial aliasing
+            low = rng.uniform(1000, 6500)
+            high = low + np.exp(rng.uniform(np.log(200), np.log(2000)))
         hertz = np.fft.rfftfreq(samples, 1 / rate_hz)
         sound = np.fft.irfft(np.fft.rfft(sound) * ((hertz > low) & (hertz < high)), samples)
     return sound / (sound.std() + 1e-12)
@@ -36,6 +39,40 @@ def _tones(rng: np.random.Generator, samples: int, rate_hz: float) -> np.ndarray
         (phase % (2 * np.pi) * orders[:, None] + rng.uniform(0, 7, (partials, 1))).astype("f")
     )
     return rng.uniform(0.3, 1, partials) / orders ** rng.uniform(0, 1.2) @ waves
+
+
+def _rotors(rng: np.random.Generator, samples: int, rate_hz: float) -> np.ndarray:
+    """A few pulse trains at nearly one rate, over a hiss."""
+    pitch_hz, pulses = np.exp(rng.uniform(np.log(50), np.log(400))), np.zeros(samples)
+    for _ in range(rng.choice([1, 4, 6])):
+        drift = 1 + 0.02 * np.sin(np.arange(samples) * rng.uniform(1, 9) / rate_hz)
+        turns = np.cumsum(pitch_hz * rng.normal(1, 0.03) * drift / rate_hz) + rng.random()
+        pulses += np.diff(np.floor(turns), prepend=np.floor(turns[0]))
+    hertz = np.fft.rfftfreq(samples, 1 / rate_hz)
+    spectrum = np.fft.rfft(pulses - pulses.mean()) / (1 + hertz / pitch_hz) ** rng.uniform(0.4, 1.6)
+    sound = np.fft.irfft(spectrum, samples)
+    return sound / sound.std() + coloured_noise(rng, (samples,), rate_hz) * rng.uniform(0, 0.4)
+
+
+def _impulses(rng: np.random.Generator, samples: int, rate_hz: float) -> np.ndarray:
+    """Claps, knocks or barks, with silence between them."""
+    envelope, decay_s = np.zeros(samples), np.exp(rng.uniform(np.log(0.001), np.log(0.03)))
+    shape = np.exp(-np.arange(round(8 * decay_s * rate_hz)) / (decay_s * rate_hz))
+    start, longest_s = rng.uniform(0, 0.3) * rate_hz, rng.uniform(0.3, 1.0)
+    while start + len(shape) < samples:
+        envelope[int(start) : int(start) + len(shape)] += shape * rng.uniform(0.5, 1)
+        start += rng.uniform(0.5, 1) * longest_s * rate_hz
+    return coloured_noise(rng, (samples,), rate_hz) * envelope
+
+
+def wind(rng: np.random.Generator, shape: tuple[int, int], rate_hz: float) -> np.ndarray:
+    """Unit power. Each microphone has turbulence and gusts of its own."""
+    hertz = np.fft.rfftfreq(shape[1], 1 / rate_hz)
+    slope = (1 + (hertz / rng.uniform(60, 500)) ** 2) ** -rng.uniform(0.4, 1.1)
+    noise = np.fft.irfft(np.fft.rfft(rng.standard_normal(shape)) * slope, shape[1])
+    gusts = np.fft.irfft(np.fft.rfft(rng.standard_normal(shape)) * (hertz < 8), shape[1])
+    noise *= np.exp(gusts * (rng.uniform(0, 0.9) / gusts.std()))
+    return noise / noise.std()
 
 
 def speech_like(rng: np.random.Generator, samples: int, rate_hz: float) -> np.ndarray:
@@ -87,4 +124,10 @@ def coloured_noise(rng: np.random.Generator, shape: tuple[int, ...], rate_hz: fl
     return noise / noise.std()
 
 
-KINDS = {"speech": speech_like, "noise": _noise, "tones": _tones}
+KINDS = {
+    "speech": speech_like,
+    "noise": _noise,
+    "tones": _tones,
+    "rotors": _rotors,
+    "impulses": _impulses,
+}

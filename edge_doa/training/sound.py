@@ -11,9 +11,12 @@ import torch
 from ..arrays import SPEED_OF_SOUND_M_S
 from ..inference.manifest import SOUND_INPUTS, SOUND_OUTPUTS
 from ..inference.sound import votes
-from ..inference.sound.analysis import Analysis
+from ..inference.sound.analysis import Analysis, centred
+from ..inference.sound.coherence import coherences
+from ..inference.sound.core import fastest_beams
 from ..inference.sound.microphones import faulty, suffices
 from ..inference.sound.points import Points
+from ..inference.sound.scale import DEFAULT_BAND_HZ
 from ..simulation.talkers import (
     FRAMES_PER_ROOM,
     RATE_HZ,
@@ -29,13 +32,15 @@ from .recipe import Recipe
 _COUNT_WEIGHT = 0.5
 _LARGEST_LOSS = 7.0  # for one talker; a drowned one must not teach the network to hedge
 _BROKEN_SHARE = 0.1
-# The likelihood is summed over so many of the grid's points, and so many near each talker at each
-# of these spreads in u.
-_GRID_SAMPLES, _NEAR_SAMPLES, _NEAR_SPREADS = 72, 6, np.array([0.015, 0.04, 0.12])
+# The likelihood is summed over so many of the grid's points, so many of the highest peaks of the
+# steered response, which are the aliases and echoes, and so many directions near each talker at
+# each of these spreads in u.
+_GRID_SAMPLES, _PEAKS, _NEAR_SAMPLES = 56, 16, 5
+_NEAR_SPREADS = np.array([0.012, 0.035, 0.11])
 
 
 class Example(NamedTuple):
-    """The directions are the talkers', then some of the grid's, then some near each talker."""
+    """The directions are the talkers', some of the grid's, its peaks, and some near each talker."""
 
     inputs: torch.Tensor  # (points, inputs)
     misfit: torch.Tensor  # (directions, points)
@@ -44,7 +49,7 @@ class Example(NamedTuple):
 
 
 def _directions(
-    analysis: Analysis, frame: RoomFrame, rng: np.random.Generator
+    analysis: Analysis, frame: RoomFrame, response: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Importance samples of the space, ``(axes, directions)``, and the log of their shares."""
     space = analysis.space
@@ -53,43 +58,55 @@ def _directions(
     spread_out = (np.arange(_GRID_SAMPLES) + rng.random(_GRID_SAMPLES)) * size / _GRID_SAMPLES
     spreads = np.tile(np.repeat(_NEAR_SPREADS, _NEAR_SAMPLES), talkers)
     near = np.repeat(truth, len(_NEAR_SPREADS) * _NEAR_SAMPLES, axis=1)
-    speeds = np.linalg.norm(space.tangents(near), axis=0).reshape(near.shape)
+    speeds = space.speeds(near)
     near = near + rng.standard_normal(near.shape) * spreads / np.maximum(speeds, 0.15)
-    directions = np.concatenate([truth, analysis.grid[:, spread_out.astype(int)], near], axis=1)
+    peaks = analysis.grid[:, analysis.grid_maxima(response)[:_PEAKS]]
+    directions = np.concatenate([truth, analysis.grid[:, spread_out.astype(int)], peaks, near], 1)
 
     u = space.vectors(directions)
     squares = np.square(u[:, :, None] - u[:, None, :talkers]).sum(axis=0)[..., None]
     variances = _NEAR_SPREADS**2
     bells = np.exp(-squares / (2 * variances)) / (2 * np.pi * variances) ** (space.axes / 2)
     area = size * analysis.step**2 if space.axes > 1 else space.spans[0]
-    return directions, -np.log(_GRID_SAMPLES + _NEAR_SAMPLES * area * bells.sum(axis=(1, 2)))
+    to_peaks = np.square(u[:, :, None] - space.vectors(peaks)[:, None]).sum(axis=0).min(axis=1)
+    on_peak = to_peaks < (analysis.step / 2) ** 2
+    density = _GRID_SAMPLES + _NEAR_SAMPLES * area * bells.sum(axis=(1, 2)) + size * on_peak
+    return directions, -np.log(density)
+
+
+def _draw_band(rng: np.random.Generator) -> tuple[float, float]:
+    """The default, another wide one, or a narrow one."""
+    kind = rng.random()
+    if kind < 0.75:
+        return DEFAULT_BAND_HZ
+    if kind < 0.87:
+        return rng.uniform(60, 600), rng.uniform(1800, 7900)
+    width = np.exp(rng.uniform(np.log(250), np.log(3000)))
+    low = rng.uniform(300, 7900 - width)
+    return low, low + width
 
 
 def _room_examples(rng: np.random.Generator) -> Iterator[Example]:
     """Faulty microphones are left out where the estimator would leave them out."""
     positions = draw_microphones(rng)
-    band = None if rng.random() < 0.8 else (rng.uniform(200, 600), rng.uniform(3000, 7500))
-    whole = Points(Analysis(positions, RATE_HZ, band, SPEED_OF_SOUND_M_S))
-    for frame in room_frames(rng, positions, _BROKEN_SHARE):
-        points, analysis = whole, whole.analysis
-        spectra = analysis.spectra(frame.x)
-        live = ~faulty(frame.x, spectra)
+    band = _draw_band(rng)
+    whole = Analysis(positions, RATE_HZ, band, SPEED_OF_SOUND_M_S)
+    all_points = Points(fastest_beams(whole))
+    for frame in room_frames(rng, positions, _BROKEN_SHARE, band):
+        points, x = all_points, centred(frame.x)[0]
+        spectra = whole.spectra(x)
+        live = ~faulty(x, coherences(spectra))
         if not live.all() and suffices(positions, live):
-            spectra = np.ascontiguousarray(spectra[:, :, live])
-            points = Points(
-                Analysis(
-                    positions[live], RATE_HZ, band, SPEED_OF_SOUND_M_S, analysis.space, analysis
-                )
-            )
-        inputs, _, heard = points(spectra)
-        directions, log_shares = _directions(analysis, frame, rng)
-        outputs = heard.unit.T.reshape(spectra.shape) @ points.beams(directions)
-        explained = np.square(np.abs(outputs)).reshape(len(inputs), -1)
+            spectra = np.ascontiguousarray(spectra[:, live])
+            part = Analysis(positions[live], RATE_HZ, band, SPEED_OF_SOUND_M_S, whole.space, whole)
+            points = Points(fastest_beams(part))
+        heard = points(spectra, SOUND_INPUTS)
+        directions, log_shares = _directions(points.analysis, frame, heard.response, rng)
+        outputs = torch.tensor(points.beams.toward(directions)).mT @ torch.tensor(heard.unit)
+        explained = (outputs.real.square() + outputs.imag.square()).transpose(0, 1).flatten(1)
         yield Example(
-            inputs=torch.tensor(inputs),
-            misfit=torch.tensor(np.maximum(heard.best[:, None] - explained, 0))
-            .half()
-            .T.contiguous(),
+            inputs=torch.tensor(heard.inputs).contiguous(),
+            misfit=(torch.tensor(heard.best) - explained).relu().half(),
             log_shares=torch.tensor(log_shares).float(),
             talkers=torch.arange(len(frame.angles_deg)),
         )

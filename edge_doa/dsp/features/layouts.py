@@ -11,7 +11,7 @@ import numpy as np
 from ..linear import Eigen, eigh
 from .covariance import autocorrelation
 
-LAYOUTS = ("eigen", "packed", "image", "sphere")
+LAYOUTS = ("eigen", "packed", "image", "sphere", "soundscape")
 PACKED_MOST_SNAPSHOTS, EIGEN_MOST_SNAPSHOTS = 2048, 1 << 20  # a longer frame counts as this long
 FLOOR, SHORT_FRAME_FLOOR = 1e-6, 3e-3  # of the largest eigenvalue, added to each before its log
 BEAM_RADIUS_WL = 0.25
@@ -25,8 +25,8 @@ class Features:
     the parts are symmetric and antisymmetric), both parts of each later lag, and a few figures
     about the frame. In int8 it hides whatever is 25 dB below the strongest source. ``eigen`` mends
     that with a second matrix and figures from the logarithms of the eigenvalues. ``image`` is the
-    paper's ``(2N, N, lags)`` tensor. ``sphere`` marks a sound model that knows elevation; its
-    inputs are those of ``inference.sound.points``.
+    paper's ``(2N, N, lags)`` tensor. ``sphere`` marks a sound model that knows elevation, and
+    ``soundscape`` one with five more inputs; ``inference.sound.points`` has them.
 
     ``centre`` uses a symmetry of the array (``ula`` or ``uca``) to turn the scene towards phase 0
     first. The network then has far less to learn, and the turn is added back to its answer.

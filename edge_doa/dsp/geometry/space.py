@@ -80,6 +80,10 @@ class Space(ABC):
         """Kept to the directions that exist."""
         return directions
 
+    def speeds(self, directions: np.ndarray) -> np.ndarray:
+        """The lengths of the ``tangents``, for ``(axes,)`` or ``(axes, directions)``."""
+        return np.ones(directions.shape)
+
     def tilt(self, elevations_deg: np.ndarray) -> np.ndarray:
         return np.radians(elevations_deg)
 
@@ -237,6 +241,11 @@ class Sky(Horizon):
         azimuth, reach = directions[..., :1, :], directions[..., 1:, :]
         return np.concatenate([super().tangents(azimuth) * reach, super().vectors(azimuth)], -1)
 
+    def speeds(self, directions: np.ndarray) -> np.ndarray:
+        speeds = np.ones(directions.shape)
+        speeds[0] = abs(directions[1])
+        return speeds
+
     def bounded(self, directions: np.ndarray) -> np.ndarray:
         """A step through the zenith comes down on the other side."""
         azimuth, reach = directions[..., :1, :], directions[..., 1:, :]
@@ -270,6 +279,11 @@ class Sphere(Horizon):
         around = np.concatenate([super().tangents(azimuth) * cos, 0 * cos], axis=-2)
         upward = np.concatenate([super().vectors(azimuth) * -sin, cos], axis=-2)
         return np.concatenate([around, upward], axis=-1)
+
+    def speeds(self, directions: np.ndarray) -> np.ndarray:
+        speeds = np.ones(directions.shape)
+        speeds[0] = abs(np.cos(directions[1]))
+        return speeds
 
     def bounded(self, directions: np.ndarray) -> np.ndarray:
         """What is past a pole, or behind a flat array, goes to the direction that it stands for."""

@@ -10,10 +10,8 @@ from ...dsp.geometry.manifold import Manifold
 from ...dsp.geometry.space import Space
 from ...dsp.metrics import wrap_deg
 from ...errors import InputError
+from .scale import Scale, bins_in, scale_of
 
-WINDOW_S = 0.016
-FRAME_S = 0.25
-DEFAULT_BAND_HZ = (300.0, 7000.0)
 MOST_TABLE_ENTRIES = 1 << 24
 _GRID_STEPS = {"sky": (0.06, 0.11), "sphere": (0.1, 0.17)}  # the finest and the coarsest, in u
 
@@ -21,10 +19,10 @@ _GRID_STEPS = {"sky": (0.06, 0.11), "sphere": (0.1, 0.17)}  # the finest and the
 class Analysis:
     """``positions_m`` is ``(elements,)``, ``(elements, 2)`` or ``(elements, 3)``.
 
-    Windows have one duration at every sample rate, so the bins are the same at all of them.
+    A compact array's windows have one duration at every sample rate, and so the same bins.
     ``space`` defaults to the array's widest. ``grid`` covers it, as ``(axes, points)``, and
     ``grid_deg`` covers the angle alone, for spectra and histograms. A part of an array takes the
-    grids of the whole, ``like``.
+    scale and the grids of the whole, ``like``.
     """
 
     def __init__(
@@ -36,23 +34,19 @@ class Analysis:
         space: Space | None = None,
         like: Analysis | None = None,
     ) -> None:
-        if not 1000 <= rate_hz <= 768_000:
-            raise InputError(f"the sample rate is {rate_hz:g} Hz; sound takes 1 to 768 kHz")
         self.rate_hz = rate_hz
         self.per_hertz = Manifold(positions_m / speed_m_s)  # its positions are delays in seconds
         self.space = space or self.per_hertz.spaces[-1]
-        self.length = 2 * round(WINDOW_S * rate_hz / 2)
+        self.scale: Scale = (
+            like.scale
+            if like
+            else scale_of(positions_m, rate_hz=rate_hz, band_hz=band_hz, speed_m_s=speed_m_s)
+        )
+        self.length = self.scale.window
         self._window = np.hanning(self.length + 1)[:-1].astype(np.float32)
-        low, high = band_hz or (DEFAULT_BAND_HZ[0], min(DEFAULT_BAND_HZ[1], 0.45 * rate_hz))
-        frequencies = np.fft.rfftfreq(self.length, 1 / rate_hz)
-        inside = np.flatnonzero((frequencies >= max(low, 1)) & (frequencies <= high))
-        if len(inside) < 2 or high > rate_hz / 2:
-            raise InputError(
-                f"the band {low:g} to {high:g} Hz does not work at {rate_hz:g} samples/s; "
-                f"give one at least 130 Hz wide that ends by {rate_hz / 2:g} Hz"
-            )
-        self._bins = slice(inside[0], inside[-1] + 1)
-        self.frequencies_hz = frequencies[self._bins]
+        inside = bins_in(self.scale.band_hz, self.length, rate_hz)
+        self.first_bin, self._bins = int(inside[0]), slice(inside[0], inside[-1] + 1)
+        self.frequencies_hz = inside * (rate_hz / self.length)
         self.apertures_wl = self.frequencies_hz * self.per_hertz.distances_wl.max()
         self.aperture_wl: float = like.aperture_wl if like else self.apertures_wl[-1]
         step_deg = np.clip(14 / self.aperture_wl, 0.5, 3 if self.space.closed else 2)
@@ -62,7 +56,7 @@ class Analysis:
         else:
             self.step = np.clip(0.2 / self.aperture_wl, *_GRID_STEPS[self.space.name])
             self.grid = self.space.grid(self.step)
-        columns = max(self.grid.shape[1], len(positions_m))
+        columns = max(self.grid.shape[1] * self.scale.compact, len(positions_m))
         if len(inside) * len(positions_m) * columns > MOST_TABLE_ENTRIES:
             raise InputError("so many microphones and frequencies are too many; narrow --band")
 
@@ -74,22 +68,41 @@ class Analysis:
         return np.fft.rfft(windows[:, :: self.length // 2] * self._window)[..., self._bins]
 
     def spectra(self, x: np.ndarray) -> np.ndarray:
-        """``(elements, samples)`` to ``(bins, windows, elements)``, each channel at one level."""
-        x = x.astype(float, order="C")
-        x -= x.mean(axis=1, keepdims=True)
-        spectra = self.windowed((x / (np.abs(x).max() + 1e-300)).astype(np.float32))
-        levels = np.abs(spectra).mean(axis=(1, 2), keepdims=True)
-        spectra = spectra / (levels + 1e-3 * levels.max() + 1e-30)
-        return np.ascontiguousarray(spectra.transpose(2, 1, 0), dtype=np.complex64)
+        """``(elements, samples)`` to ``(bins, elements, windows)``, each channel at one level.
+
+        The samples have no mean, and are of a size that single precision can square.
+        """
+        spectra = self.windowed(x.astype(np.float32, copy=False)).transpose(2, 0, 1)
+        spectra = np.ascontiguousarray(spectra, np.complex64)
+        levels = np.add.reduce(np.abs(spectra)).mean(axis=1, keepdims=True) / len(spectra)
+        parts = spectra.view(np.float32)
+        parts *= 1 / (levels + 1e-3 * levels.max() + 1e-30)
+        return spectra
+
+    @cached_property
+    def _centred_s(self) -> np.ndarray:
+        points = self.per_hertz.points_wl
+        return points - points.mean(axis=0)
+
+    def delays_s(self, directions: np.ndarray) -> np.ndarray:
+        """τ, by which each element hears ``(axes, D)`` earlier than the centre: ``(elements, D)``."""
+        return self._centred_s.dot(self.space.vectors(directions))
 
     def responses(self, directions: np.ndarray) -> np.ndarray:
         """exp(j 2π f τ) for ``(axes, D)``: ``(bins, elements, D)``."""
-        points = self.per_hertz.points_wl
-        delays = (points - points.mean(axis=0)) @ self.space.vectors(directions)
-        radians = (2 * np.pi * self.frequencies_hz[:, None, None] * delays).astype(np.float32)
+        return self.phasors(self.delays_s(directions))
+
+    def phasors(self, delays_s: np.ndarray) -> np.ndarray:
+        """exp(j 2π f τ), with an axis of bins before those of ``delays_s``."""
+        radians = np.multiply.outer(2 * np.pi * self.frequencies_hz, delays_s).astype(np.float32)
         table = np.empty(radians.shape, np.complex64)
         table.real, table.imag = np.cos(radians), np.sin(radians)
         return table
+
+    @cached_property
+    def diffuse(self) -> np.ndarray:
+        """The coherence of sound from all around, ``(bins, elements, elements)``."""
+        return np.sinc(2 * self.frequencies_hz[:, None, None] * self.per_hertz.distances_wl)
 
     @cached_property
     def steering(self) -> np.ndarray:
@@ -124,10 +137,9 @@ class Analysis:
 
     @cached_property
     def _neighbours(self) -> np.ndarray:
-        """The nearest points to each of ``grid``, itself first: ``(points, 9)``."""
-        u = self._grid_vectors
-        squares = (u * u).sum(axis=0)
-        return np.argsort(squares - 2 * u.T @ u, axis=1)[:, :9]
+        """The nearest points to each of ``grid``, with itself: ``(points, 9)``."""
+        u = self._grid_vectors.astype(np.float32)
+        return np.argpartition((u * u).sum(axis=0) - 2 * u.T @ u, 8, axis=1)[:, :9].copy()
 
     def grid_maxima(self, values: np.ndarray) -> np.ndarray:
         """The same over ``grid``."""
@@ -150,3 +162,17 @@ class Analysis:
             return values
         around = self.space.padded(values[self._columns].max(axis=0))
         return (around[:-2] + 2 * around[1:-1] + around[2:]) / 4
+
+
+def centred(x: np.ndarray) -> tuple[np.ndarray, float]:
+    """Samples without each channel's mean, within ±1 and in single precision; and their span.
+
+    The span is the largest of a channel. Where it is 0 or not finite, the samples mean nothing.
+    """
+    x = np.ascontiguousarray(x, np.float32 if x.dtype == np.float32 else float)
+    with np.errstate(all="ignore"):
+        span = float(np.subtract(x.max(axis=1), x.min(axis=1), dtype=float).max())
+        if not 1e-30 < span < 1e30:
+            x = x.astype(float)
+        scaled = (x - x.mean(axis=1, keepdims=True)) / (span or 1.0)
+        return scaled.astype(np.float32, copy=False), span

@@ -25,9 +25,9 @@ class CovarianceTally:
 
     def add(self, spectra: np.ndarray) -> None:
         phases = spectra / (np.abs(spectra) + 1e-20)
-        self._phases += phases.swapaxes(1, 2) @ phases.conj()
-        self._plain += spectra.swapaxes(1, 2) @ spectra.conj()
-        self._windows += spectra.shape[1]
+        self._phases += phases @ phases.conj().swapaxes(1, 2)
+        self._plain += spectra @ spectra.conj().swapaxes(1, 2)
+        self._windows += spectra.shape[2]
 
     def result(self, analysis: Analysis, live: np.ndarray, sources: int | None) -> Outcome:
         """``analysis`` is that of the ``live`` microphones."""

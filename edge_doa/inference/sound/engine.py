@@ -4,31 +4,46 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import SPEED_OF_SOUND_M_S, Array
 from ...dsp.geometry.sectors import NO_SECTORS, Sectors
-from ...errors import InputError, ModelError
+from ...errors import InputError, ModelError, notice
 from ..baseline import NO_MODEL
 from ..engine import Network, Options, Stream
 from ..model import Model, open_model
 from ..result import Estimate, Figures, found, unusable
-from .analysis import FRAME_S, Analysis
+from .analysis import Analysis, centred
+from .beams import Beams
 from .classical import CovarianceTally
+from .coherence import coherences
+from .core import fastest_beams
 from .levels import powers_db
 from .microphones import faulty, suffices
-from .peaks import Detection
-from .points import Points
-from .tally import Memory, Outcome, VoteTally, frame_outcome
-from .votes import MOST_COUNTED, Ballot, cast
+from .parameters import SOUND
+from .reading import Hearing, Reading, Tables
+from .scale import scale_of
+from .tally import DetectionTally, Memory, Outcome, outcome_of
 
 CLASSICAL_METHODS = ("music", "srp")
 _KEPT_SUBARRAYS, _SAMPLED_PIECES = 4, 64
 
 
+class Piece(NamedTuple):
+    """About one frame of sound."""
+
+    spectra: np.ndarray
+    coherences: np.ndarray
+    live: np.ndarray  # the working microphones
+
+
 class Sound:
-    """The learned estimator if there is a ``network``, otherwise the classical ``method``."""
+    """The learned estimator if there is a ``network``, otherwise the classical ``method``.
+
+    An array that is not compact has neither: the frame's evidence alone gives its directions.
+    """
 
     needs_samples = True
 
@@ -42,71 +57,86 @@ class Sound:
             raise InputError(
                 f"{options.method} is not for sound; leave the method out, or use music or srp"
             )
-        self.network = None
-        if options.model != NO_MODEL and not options.method:
-            self.network = Network.start(_sound_model(options.model), options)
-        self.method = "votes" if self.network else options.method or CLASSICAL_METHODS[0]
-        self.most_sources = array.elements - 1
         self._positions, self._options = array.positions, options
+        self._acoustics: dict[str, Any] = {
+            "rate_hz": options.sample_rate_hz or 0.0,
+            "band_hz": options.band_hz,
+            "speed_m_s": options.speed_m_s or SPEED_OF_SOUND_M_S,
+        }
+        self.scale = scale_of(array.positions, **self._acoustics)
+        self.network, self.method = None, options.method or CLASSICAL_METHODS[0]
+        if not self.scale.compact:
+            self.method = "srp"
+            if options.model not in (None, NO_MODEL) or options.method == "music":
+                notice("so wide an array, or so low a rate, is served by --method srp alone")
+        elif options.model != NO_MODEL and not options.method:
+            self.network = Network.start(_sound_model(options.model), options)
+            self.method = "votes"
+        self.most_sources = array.elements - 1
         # A model that was trained on the horizon, with every microphone working, stays there.
-        self._level = bool(self.network and self.network.model.manifest.features.layout != "sphere")
+        layout = self.network.model.manifest.features.layout if self.network else "soundscape"
+        self._level = layout not in ("sphere", "soundscape")
         if self._level and array.spaces[0].axes > 1:
             raise ModelError(f"model {options.model} knows no elevation; leave --model out")
         self.space = array.spaces[0 if self._level else -1]
         self.all_live = np.ones(array.elements, bool)
-        self.points = self._points(self.all_live)
-        self.analysis = self.points.analysis
-        self._subarrays: dict[bytes, Points] = {}
+        self._tables = self._new_tables(self.all_live)
+        self.analysis = self._tables.analysis
+        self._subarrays: dict[bytes, Tables] = {}
 
-    def _points(self, live: np.ndarray) -> Points:
-        options = self._options
-        analysis = Analysis(
-            self._positions[live],
-            rate_hz=options.sample_rate_hz or 0.0,
-            band_hz=options.band_hz,
-            speed_m_s=options.speed_m_s or SPEED_OF_SOUND_M_S,
-            space=self.space,
-            like=None if live.all() else self.analysis,
-        )
-        return Points(analysis)
+    @property
+    def reads_frames(self) -> bool:
+        """False for the classical methods, which pool covariances and not detections."""
+        return bool(self.network) or not self.scale.compact
 
-    def points_of(self, live: np.ndarray) -> Points:
+    def _new_tables(self, live: np.ndarray) -> Tables:
+        like = None if live.all() else self.analysis
+        analysis = Analysis(self._positions[live], **self._acoustics, space=self.space, like=like)
+        in_numpy = self._options.backend == "numpy" or not self.network
+        return Tables(Beams(analysis) if in_numpy else fastest_beams(analysis))
+
+    def tables(self, live: np.ndarray) -> Tables:
         if live.all():
-            return self.points
-        points = self._subarrays.get(live.tobytes()) or self._points(live)
+            return self._tables
+        tables = self._subarrays.get(live.tobytes()) or self._new_tables(live)
         kept = self._subarrays if len(self._subarrays) < _KEPT_SUBARRAYS else {}
-        self._subarrays = {**kept, live.tobytes(): points}
-        return points
+        self._subarrays = {**kept, live.tobytes(): tables}
+        return tables
 
     def count_pieces(self, x: np.ndarray) -> int:
-        return max(1, round(x.shape[1] / (FRAME_S * self.analysis.rate_hz)))
+        return max(1, round(x.shape[1] / self.analysis.scale.frame))
 
-    def pieces(self, x: np.ndarray) -> Iterator[Estimate | tuple[np.ndarray, np.ndarray]]:
+    def pieces(self, x: np.ndarray) -> Iterator[Estimate | Piece]:
         """Any length of sound, in pieces of about the duration that the network knows.
 
-        Each is its spectra and its working microphones, or the result for an unusable one.
+        An unusable one comes as its result.
         """
         if x.dtype.kind == "c":
             raise InputError("sound is real-valued, and this frame is complex; drop sample_rate_hz")
         for piece in np.array_split(x, self.count_pieces(x), axis=1):
-            piece = piece.astype(float)
-            with np.errstate(all="ignore"):
-                fault = unusable(float(np.ptp(piece, axis=1).max()), self.space)
+            piece, span = centred(piece)
+            fault = unusable(span, self.space)
             if fault:
                 yield fault
                 continue
             spectra = self.analysis.spectra(piece)
-            live = self.all_live if self._level else ~faulty(piece, spectra)
-            yield spectra, self.working(live)
+            shared = coherences(spectra)
+            live = self.all_live if self._level else ~faulty(piece, shared)
+            yield Piece(spectra, shared, self.working(live))
 
     def working(self, live: np.ndarray) -> np.ndarray:
         """``live``, or all microphones where those are too few."""
         return live if live.all() or suffices(self._positions, live) else self.all_live
 
-    def ballot(self, spectra: np.ndarray, live: np.ndarray) -> Ballot:
-        assert self.network
-        heard = spectra if live.all() else np.ascontiguousarray(spectra[:, :, live])
-        return cast(self.points_of(live), self.network.backend, heard)
+    def hear(self, piece: Piece) -> Hearing:
+        spectra, shared, live = piece
+        tables, ballot = self.tables(live), None
+        if tables is not self._tables:
+            spectra, shared = np.ascontiguousarray(spectra[:, live]), shared[:, live][:, :, live]
+        if network := self.network:
+            ballot = tables.ballot(spectra, network.backend, *network.model.manifest.input_shape)
+        checks = not (self._level or (network and self._options.refine is False))
+        return Hearing(tables.analysis, ballot, tables.evidence(shared) if checks else None)
 
     def estimate(
         self, x: np.ndarray, sources: int | None, covariance_snapshots: int = 0
@@ -122,14 +152,14 @@ class Sound:
         return SoundPool(self, ignored)
 
     def stream(self, ignored: Sectors = NO_SECTORS) -> Stream | None:
-        return SoundStream(self, ignored) if self.network else None
+        return SoundStream(self, ignored) if self.reads_frames else None
 
     def read(self, outcome: Outcome, live: np.ndarray, spectra: list[np.ndarray]) -> Estimate:
         """``spectra`` are those of its pieces, or of a sample of them."""
         ascending, figures = np.argsort(outcome.angles_deg), outcome.figures
-        heard = spectra if live.all() else [piece[:, :, live] for piece in spectra]
+        heard = spectra if live.all() else [piece[:, live] for piece in spectra]
         directions = self.space.directions(outcome.angles_deg, figures.elevations_deg)
-        figures = figures.with_powers(powers_db(self.points_of(live).analysis, heard, directions))
+        figures = figures.with_powers(powers_db(self.tables(live).analysis, heard, directions))
         evidence = SoundEvidence(
             grid_deg=self.analysis.grid_deg,
             period_deg=360.0 if self.space.closed else None,
@@ -141,15 +171,14 @@ class Sound:
         return found(outcome.angles_deg[ascending], evidence, self.space, dead)
 
     def stages(self, frame: np.ndarray, sources: int) -> dict[str, Callable[[], object]]:
-        spectra, network = self.analysis.spectra(frame), self.network
-        steps: dict[str, Callable[[], object]] = {
-            "statistics": lambda: self.analysis.spectra(frame)
-        }
-        if network:
-            inputs, ballot = self.points(spectra)[0], self.ballot(spectra, self.all_live)
-            steps["features"] = lambda: self.points(spectra)
+        piece, network = next(self.pieces(frame)), self.network
+        steps: dict[str, Callable[[], object]] = {"statistics": lambda: next(self.pieces(frame))}
+        if network and isinstance(piece, Piece):
+            (count,), hearing = network.model.manifest.input_shape, self.hear(piece)
+            inputs = self._tables.points(piece.spectra, count).inputs
+            steps["features"] = lambda: self._tables.points(piece.spectra, count)
             steps["network"] = lambda: network.backend(inputs)
-            steps["solver"] = lambda: ballot.choose(sources)
+            steps["solver"] = lambda: hearing.read(sources)
         return steps
 
 
@@ -168,9 +197,9 @@ class SoundPool:
 
     def __init__(self, engine: Sound, ignored: Sectors) -> None:
         self._engine, analysis = engine, engine.analysis
-        self._votes = VoteTally(analysis, ignored) if engine.network else None
+        self._detections = DetectionTally(analysis, ignored) if engine.reads_frames else None
         self._covariances = None
-        if self._votes is None:
+        if self._detections is None:
             bins = len(analysis.frequencies_hz)
             self._covariances = CovarianceTally(len(engine.all_live), bins, engine.method)
         self._fault = unusable(0.0, engine.space)
@@ -183,15 +212,15 @@ class SoundPool:
             if isinstance(piece, Estimate):
                 self._fault = piece
                 continue
-            spectra, live = piece
+            spectra, _, live = piece
             if self._pieces % self._stride == 0:
                 self._sample.append(spectra)
             if len(self._sample) == _SAMPLED_PIECES:
                 self._sample, self._stride = self._sample[::2], 2 * self._stride
             self._pieces += 1
             self._faults += ~live
-            if self._votes:
-                self._votes.add(self._engine.ballot(spectra, live))
+            if self._detections:
+                self._detections.add(self._engine.hear(piece))
             elif self._covariances:
                 self._covariances.add(spectra)
 
@@ -200,11 +229,17 @@ class SoundPool:
         if self._fault and not self._pieces:
             return self._fault
         live = engine.working(3 * self._faults < self._pieces)
-        if self._votes:
-            return engine.read(self._votes.result(sources), live, self._sample)
+        if self._detections:
+            return engine.read(self._detections.result(sources), live, self._sample)
         assert self._covariances
-        analysis = engine.points_of(live).analysis
+        analysis = engine.tables(live).analysis
         return engine.read(self._covariances.result(analysis, live, sources), live, self._sample)
+
+
+class _Newest(NamedTuple):
+    piece: Piece
+    hearing: Hearing
+    reading: Reading
 
 
 class SoundStream:
@@ -212,17 +247,17 @@ class SoundStream:
 
     def __init__(self, engine: Sound, ignored: Sectors) -> None:
         self._engine, self._ignored, self._memory = engine, ignored, Memory(engine.analysis)
-        self._most = MOST_COUNTED + len(ignored.ranges_deg)
-        self._newest: SoundPool | tuple[Ballot, np.ndarray, list[Detection]] = engine.pool()
-        self._spectra: list[np.ndarray] = []
+        self._most = SOUND.most_counted + len(ignored.ranges_deg)
+        self._newest: SoundPool | _Newest = engine.pool()
 
     def add(self, x: np.ndarray) -> None:
-        engine = self._engine
-        self._memory.add(self._newest[2] if isinstance(self._newest, tuple) else [])
+        engine, before = self._engine, self._newest
+        self._memory.add(before.reading.found if isinstance(before, _Newest) else [])
         piece = next(engine.pieces(x)) if engine.count_pieces(x) == 1 else None
-        if isinstance(piece, tuple):
-            ballot, self._spectra = engine.ballot(*piece), [piece[0]]
-            self._newest = ballot, piece[1], ballot.choose(None, self._memory.levels, self._most)
+        if isinstance(piece, Piece):
+            hearing = engine.hear(piece)
+            reading = hearing.read(None, self._memory.levels, self._most)
+            self._newest = _Newest(piece, hearing, reading)
         else:  # it is unusable, or long enough to bridge pauses by itself
             self._newest = engine.pool(self._ignored)
             self._newest.add(x)
@@ -230,10 +265,11 @@ class SoundStream:
     def result(self, sources: int | None) -> Estimate:
         if isinstance(self._newest, SoundPool):
             return self._newest.result(sources)
-        ballot, live, heard = self._newest
-        if sources not in (None, len(heard)):
-            heard = ballot.choose(sources, self._memory.levels)
-        return self._engine.read(frame_outcome(ballot, heard), live, self._spectra)
+        piece, hearing, reading = self._newest
+        if sources not in (None, len(reading.found)):
+            reading = hearing.read(sources, self._memory.levels)
+        outcome = outcome_of(hearing.analysis, *reading)
+        return self._engine.read(outcome, piece.live, [piece.spectra])
 
 
 @dataclass(frozen=True)

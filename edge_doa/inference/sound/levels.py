@@ -21,6 +21,6 @@ def powers_db(analysis: Analysis, spectra: list[np.ndarray], directions: np.ndar
         return totals
     beams = analysis.responses(directions).conj()
     for piece in spectra:
-        outputs = power(piece @ beams).reshape(-1, count)
+        outputs = power(piece.swapaxes(1, 2) @ beams).reshape(-1, count)
         totals += np.bincount(outputs.argmax(axis=1), outputs.max(axis=1), count)
     return 10 * np.log10(np.maximum(totals / (totals.max() + 1e-300), LEAST_POWER))

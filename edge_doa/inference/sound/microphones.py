@@ -12,29 +12,27 @@ _NOISY_POWER = 4.0  # times the median
 _MOST_BINS = 64  # the lowest, where even distant microphones hear the same
 
 
-def faulty(x: np.ndarray, spectra: np.ndarray) -> np.ndarray:
-    """``(elements,)`` of bool, from a frame and its spectra ``(bins, windows, elements)``.
+def faulty(x: np.ndarray, coherences: np.ndarray) -> np.ndarray:
+    """``(elements,)`` of bool, from a frame and its ``coherence.coherences``.
 
-    A microphone's coherence is the mean over bins of |mean over windows of p q*|², with p its
-    phasor and q that of its best partner. By chance that is 1 / windows. Nothing can be said
-    while the other microphones share no sound either.
+    A microphone shares the mean over bins of its squared coherence with its best partner, less the
+    1 of chance. Nothing can be said while the other microphones share no sound either.
     """
-    scaled = x / (np.abs(x).max() + 1e-300)
-    powers = np.diff(scaled, axis=1).var(axis=1) if x.shape[1] > 1 else np.ones(len(x))
-    _, windows, elements = spectra.shape
-    quiet = np.zeros(elements, bool)
-    quiet[list(silent(powers.tolist()))] = True
-    if elements < 3 or windows < 8:
-        return quiet & (elements > 2)
-    phasors = spectra[:_MOST_BINS] / (np.abs(spectra[:_MOST_BINS]) + 1e-20)
-    sums = phasors.swapaxes(1, 2) @ phasors.conj()
-    coherence = np.square(np.abs(sums)).mean(axis=0) / windows - 1
-    np.fill_diagonal(coherence, -1)
-    shared = coherence.max(axis=1)
-    usual = np.sort(shared)[elements // 2]
-    loud = powers > _NOISY_POWER * np.median(powers)
-    least = usual * np.where(loud, _NOISY_SHARE, _DEAD_SHARE)
-    return quiet | ((usual > _LEAST_SHARED) & (shared < least))
+    elements, steps = len(x), np.diff(x, axis=1)
+    if elements < 3:
+        return np.zeros(elements, bool)
+    powers = np.einsum("ms,ms->m", steps, steps).tolist()
+    faults = np.zeros(elements, bool)
+    faults[list(silent(powers))] = True
+    lowest = coherences[:_MOST_BINS]
+    squares = np.add.reduce(lowest.real**2 + lowest.imag**2) / len(lowest) - 1
+    squares.flat[:: elements + 1] = -1
+    shared = squares.max(axis=1).tolist()
+    usual = sorted(shared)[elements // 2]
+    if usual > _LEAST_SHARED and min(shared) < _NOISY_SHARE * usual:
+        loud = np.array(powers) > _NOISY_POWER * np.median(powers)
+        faults |= shared < usual * np.where(loud, _NOISY_SHARE, _DEAD_SHARE)
+    return faults
 
 
 def suffices(positions_m: np.ndarray, live: np.ndarray) -> bool:

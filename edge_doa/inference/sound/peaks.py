@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .analysis import Analysis
+from .parameters import SOUND
 
 Score = Callable[[np.ndarray], np.ndarray]  # directions (axes, D) to (D,)
 
@@ -21,11 +22,14 @@ class Detection(NamedTuple):
     strength: float
 
 
+def _speeds(analysis: Analysis, direction: np.ndarray) -> np.ndarray:
+    """How fast u moves with each coordinate, which near the zenith is taken as no less than 0.15."""
+    return np.maximum(analysis.space.speeds(direction), 0.15)
+
+
 def stencil(analysis: Analysis, direction: np.ndarray, reach: float) -> tuple[np.ndarray, ...]:
     """``direction`` and its two neighbours on each axis, ``reach`` away in u; and those steps."""
-    axes = len(direction)
-    speeds = np.linalg.norm(analysis.space.tangents(direction[:, None]), axis=0)
-    steps = reach / np.maximum(speeds, 0.15)
+    axes, steps = len(direction), reach / _speeds(analysis, direction)
     return direction[:, None] + _STENCIL[:axes, : 1 + 2 * axes] * steps[:, None], steps
 
 
@@ -54,17 +58,29 @@ def top(analysis: Analysis, score: Score, scores: np.ndarray, index: int) -> np.
     return climb(analysis, score, analysis.grid[:, index], (0.6, 0.35))
 
 
-def rival_variance(analysis: Analysis, log_odds: np.ndarray, direction: np.ndarray) -> np.ndarray:
-    """What the chance that it is another peak adds to each coordinate's variance: ``(axes,)``."""
+def spread(
+    analysis: Analysis,
+    directions: np.ndarray,
+    log_odds: np.ndarray,
+    centre: np.ndarray,
+    counted: np.ndarray | bool = True,
+) -> np.ndarray:
+    """The mean square from ``centre`` to the ``counted`` ones of ``(axes, D)``: ``(axes,)``."""
     chances = np.exp(log_odds - log_odds.max())
-    chances /= chances.sum()
-    chances *= analysis.distances(direction) > _NEAR_STEPS * analysis.step
-    apart = analysis.grid - direction[:, None]
+    apart = directions - centre[:, None]
     if analysis.space.closed:
         apart[0] = (apart[0] + np.pi) % (2 * np.pi) - np.pi
-    return apart**2 @ chances
+    return apart**2 @ (chances * counted) / chances.sum()
 
 
-def floor_variance(analysis: Analysis, direction: np.ndarray, floor: float) -> np.ndarray:
+def rival_variance(analysis: Analysis, log_odds: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """What the chance that it is another peak of the grid adds to each coordinate's variance."""
+    elsewhere = analysis.distances(direction) > _NEAR_STEPS * analysis.step
+    return spread(analysis, analysis.grid, log_odds, direction, elsewhere)
+
+
+def floor_variance(
+    analysis: Analysis, direction: np.ndarray, floor: float = SOUND.least_error
+) -> np.ndarray:
     """That of ``floor`` in u, for what no number of points averages out: ``(axes,)``."""
-    return stencil(analysis, direction, floor)[1] ** 2
+    return (floor / _speeds(analysis, direction)) ** 2

@@ -2,201 +2,199 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from .analysis import Analysis
+from .beams import Beams, Scan, neighbour_places
 
-# Uncorrelated noise that is assumed beside the diffuse field. Less would whiten reverberation
-# better, but would amplify the differences between real microphones.
-_LOADING = 0.1
-_BINS_AT_ONCE = 4
+# The neighbours whose agreement with a point's direction is one input, in bins and in windows.
+_GROUPS = (
+    ((0, -1), (0, -2)),
+    ((0, 1), (0, 2)),
+    ((-1, 0), (1, 0)),
+    ((-2, 0), (2, 0), (-3, 0), (3, 0), (-5, 0), (5, 0)),
+)
+_OFFSETS = tuple(offset for group in _GROUPS for offset in group)
+_GROUP_MEANS = np.array(
+    [[(offset in group) / len(group) for offset in _OFFSETS] for group in _GROUPS], np.float32
+)
+
+Column = np.ndarray | float  # anything that broadcasts to (bins, windows)
 
 
-@dataclass(frozen=True)
-class Heard:
-    """What it takes to score points against directions off the grid."""
-
-    unit: np.ndarray  # (elements, points): whitened, and of length 1
-    bins: np.ndarray  # (points,)
-    best: np.ndarray  # (points,): the most that any direction explains
-    slack: np.ndarray  # (points,): how much more that is than the grid's best
-
-    def __getitem__(self, rows: np.ndarray) -> Heard:
-        return Heard(
-            self.unit.take(rows, axis=1), self.bins[rows], self.best[rows], self.slack[rows]
-        )
+class Heard(NamedTuple):
+    inputs: np.ndarray  # (points, inputs), within ±1; the points go bin by bin
+    unit: np.ndarray  # (bins, elements, windows): whitened, and of length 1
+    best: np.ndarray  # (points,): the most that any direction explains, on the grid or off it
+    response: np.ndarray  # (grid,): the mean over all points
 
 
 class Points:
-    """Scores every point against every direction, after whitening diffuse reverberation."""
+    """No input depends on the array's layout beyond its size, so one network serves all arrays.
 
-    def __init__(self, analysis: Analysis) -> None:
-        self.analysis = analysis
+    A misfit is how much less of a point's power a direction explains than the grid's best.
+    Inputs are only ever added at the end, and a model takes the first so many.
+    """
 
-    @cached_property
-    def _whitening(self) -> np.ndarray:
-        array = self.analysis.per_hertz
-        diffuse = np.sinc(2 * self.analysis.frequencies_hz[:, None, None] * array.distances_wl)
-        values, vectors = np.linalg.eigh(diffuse + _LOADING * np.eye(array.elements))
-        whitening = (vectors / np.sqrt(values)[:, None]) @ vectors.swapaxes(1, 2)
-        return whitening.astype(np.complex64)
-
-    def beams(self, directions: np.ndarray) -> np.ndarray:
-        """The conjugates of the whitened unit responses: ``(bins, elements, D)``."""
-        steering = self._whitening @ self.analysis.responses(directions)
-        ones = np.ones((1, steering.shape[1]), np.float32)  # a product sums a short axis faster
-        return steering.conj() * (ones @ (steering.real**2 + steering.imag**2)) ** -0.5
-
-    @cached_property
-    def _beams(self) -> np.ndarray:
-        """The grid's, with rows for each element's two parts, so that real products do."""
-        beams = self.beams(self.analysis.grid)
-        pairs = np.stack([beams, 1j * beams], axis=2).reshape(len(beams), -1, beams.shape[2])
-        return np.array([pairs.real, pairs.imag])
+    def __init__(self, beams: Beams) -> None:
+        self.beams, self.analysis = beams, beams.analysis
 
     @cached_property
     def _slack(self) -> np.ndarray:
-        """How much more a direction between the grid's points may explain: ``(bins, 1, 1)``."""
+        """How much more a direction between the grid's points may explain: ``(bins, 1)``."""
         analysis = self.analysis
         if analysis.space.axes == 1:
-            return np.zeros((1, 1, 1), np.float32)
+            return np.zeros((1, 1), np.float32)
         points = analysis.grid[:, ::16]
         tilted = points + np.array([[0], [0.6 * analysis.step]])
-        near, beside = self.beams(points), self.beams(tilted)
+        near, beside = self.beams.toward(points), self.beams.toward(tilted)
         overlaps = np.abs((near * beside.conj()).sum(axis=1)) ** 2
-        return (1 - overlaps.mean(axis=1))[:, None, None]
+        return (1 - overlaps.mean(axis=1))[:, None]
 
-    def misfit_at(self, heard: Heard, directions: np.ndarray) -> np.ndarray:
-        """``(points, D)`` for any ``(axes, D)``. The points run along the last axis meanwhile."""
-        beams = np.ascontiguousarray(self.beams(directions).T).take(heard.bins, axis=2)
-        beams *= heard.unit
-        outputs = beams.sum(axis=1)
-        return np.maximum(heard.best - outputs.real**2 - outputs.imag**2, 0).T
-
-    def _responses(self, unit: np.ndarray) -> np.ndarray:
-        """|aᴴ u|², a few bins at a time so that the intermediate results stay in cache."""
-        parts = unit.view(np.float32)
-        response = np.empty((*unit.shape[:2], self._beams.shape[-1]), np.float32)
-        for start in range(0, len(unit), _BINS_AT_ONCE):
-            bins = slice(start, start + _BINS_AT_ONCE)
-            beams = parts[bins] @ self._beams[:, bins]
-            np.square(beams, out=beams)
-            np.add(beams[0], beams[1], out=response[bins])
-        return response
-
-    def __call__(self, spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray, Heard]:
-        """Network inputs within ±1, ``(points, 27)``, misfits ``(points, grid)``, and the points.
-
-        A misfit is how much less of the point's power a direction explains than the grid's best.
-        No input depends on the array's layout beyond its size, so one network serves all arrays.
-        """
-        white = spectra @ self._whitening
-        power = (white.real**2 + white.imag**2).sum(axis=2)
-        power += 1e-7 * power.mean() + 1e-30
-        unit = white / np.sqrt(power)[..., None]
-        response = self._responses(unit)
-        best = response.argmax(axis=2)
-        peak = np.take_along_axis(response, best[..., None], 2)
-        misfit = np.subtract(peak, response, out=response)
+    def __call__(self, spectra: np.ndarray, inputs: int) -> Heard:
+        white = self.beams.whitened(spectra)
+        power = _summed(white.real**2 + white.imag**2)
+        power += 1e-7 * _mean(power) + 1e-30
+        unit = white * (power**-0.5)[:, None]
+        scan, level = self.beams.scan(unit, _OFFSETS), np.log(power)
+        response = scan.by_window @ _mean_weights(level.shape[1])
+        rise = _rise(level)
         columns = [
-            *_level_inputs(np.log(power)),
-            *_direction_inputs(misfit, best, peak[..., 0], unit),
-            *map(_coherence, (spectra, white)),
-            *self._array_inputs(),
+            *_level_inputs(level, rise),
+            *_direction_inputs(scan, response, unit),
+            *self._coherences(spectra),
+            *self._array_inputs,
+            *_frame_inputs(level, rise),
+            *self._band_inputs,
         ]
-        inputs = np.empty((len(columns), *power.shape), np.float32)
-        for row, column in zip(inputs, columns, strict=True):
+        table = np.empty((inputs, *power.shape), np.float32)
+        for row, column in zip(table, columns, strict=False):
             row[...] = column
-        inputs = np.ascontiguousarray(inputs.clip(-1, 1, out=inputs).reshape(len(columns), -1).T)
-        most = np.minimum(peak + self._slack, np.maximum(peak, 1))
-        bins = np.repeat(np.arange(len(unit)), unit.shape[1])
-        heard = Heard(unit.reshape(len(inputs), -1).T, bins, most.ravel(), (most - peak).ravel())
-        return inputs, misfit.reshape(len(inputs), -1), heard
+        table.clip(-1, 1, out=table)
+        best = np.minimum(scan.peak + self._slack, np.maximum(scan.peak, 1))
+        return Heard(table.reshape(inputs, -1).T, unit, best.ravel(), response)
 
-    def _array_inputs(self) -> list[np.ndarray | float]:
+    def _coherences(self, spectra: np.ndarray) -> np.ndarray:
+        """How near each bin is to rank one, before and after whitening; -1 is unshared noise."""
+        whitening, elements = self.beams.whitening, spectra.shape[1]
+        plain = spectra @ spectra.conj().swapaxes(1, 2)
+        white = self.beams.whitened(np.ascontiguousarray(self.beams.whitened(plain).swapaxes(1, 2)))
+        parts = np.array([plain, white]).reshape(2, len(whitening), -1)
+        parts /= parts[..., :: elements + 1].real.sum(axis=2, keepdims=True) + 1e-20
+        share = np.square(parts.view(np.float32)).sum(axis=2, keepdims=True)
+        return 2 * (share * elements - 1) / (elements - 1) - 1
+
+    @cached_property
+    def _array_inputs(self) -> list[Column]:
         analysis = self.analysis
         return [
-            np.log(analysis.frequencies_hz / 1500)[:, None] / 1.7,
-            np.log(analysis.apertures_wl)[:, None] / 3,
+            np.log(analysis.frequencies_hz / 1500).astype(np.float32)[:, None] / 1.7,
+            np.log(analysis.apertures_wl).astype(np.float32)[:, None] / 3,
             4 / analysis.per_hertz.elements - 1,
             float(analysis.space.closed),
         ]
 
-
-@lru_cache(256)
-def _neighbour(size: int, offset: int) -> np.ndarray:
-    return np.clip(np.arange(size) + offset, 0, size - 1)
+    @cached_property
+    def _band_inputs(self) -> list[Column]:
+        """A solid array often has a body, and in a narrow band few points carry the whole vote."""
+        analysis = self.analysis
+        solid = np.linalg.matrix_rank(analysis.per_hertz.centred_wl, 1e-6) > 2
+        return [
+            float(solid),
+            np.log(len(analysis.frequencies_hz) / 107) / 4,
+            np.log(analysis.per_hertz.elements / 4) / 3,
+        ]
 
 
 @lru_cache(16)
-def _neighbours(bins: int, windows: int, offsets: tuple[tuple[int, int], ...]) -> np.ndarray:
-    """For each offset in frequency and time, the flat index of every point's neighbour there."""
-    return np.array(
-        [_neighbour(bins, up)[:, None] * windows + _neighbour(windows, on) for up, on in offsets]
-    )
+def _mean_weights(size: int) -> np.ndarray:
+    """A product with these takes less time than ``mean``."""
+    return np.full(size, 1 / size, np.float32)
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    return values.ravel() @ _mean_weights(values.size)
+
+
+def _summed(values: np.ndarray) -> np.ndarray:
+    """Over the elements of ``(bins, elements, windows)``."""
+    return np.add.reduce(values, axis=1)
+
+
+def _later(values: np.ndarray, windows: int) -> np.ndarray:
+    """Each point's neighbour so many windows on, along the last axis."""
+    return values.take(np.arange(windows, windows + values.shape[-1]), -1, mode="clip")
+
+
+@lru_cache(16)
+def _smoothing(bins: int, reach: int) -> np.ndarray:
+    matrix = np.zeros((bins, bins), np.float32)
+    rows = np.arange(bins)
+    for offset in range(-reach, reach + 1):
+        matrix[rows, (rows + offset).clip(0, bins - 1)] += 1 / (2 * reach + 1)
+    return matrix
 
 
 def _across_bins(values: np.ndarray, reach: int) -> np.ndarray:
+    """The mean of the bins within ``reach``. Few bins take a product, and many a running sum."""
+    if len(values) <= 256:
+        return _smoothing(len(values), reach) @ values
     sums = values.take(np.arange(-reach - 1, len(values) + reach), 0, mode="clip").cumsum(0)
     return (sums[2 * reach + 1 :] - sums[: -2 * reach - 1]) / (2 * reach + 1)
 
 
-def _coherence(spectra: np.ndarray) -> np.ndarray:
-    """How near each bin is to rank one over the frame; -1 is noise that no two channels share."""
-    r, elements = spectra.swapaxes(1, 2) @ spectra.conj(), spectra.shape[2]
-    power = np.trace(r, axis1=1, axis2=2).real
-    share = np.square(np.abs(r / (power[:, None, None] + 1e-20))).sum(axis=(1, 2))
-    return 2 * (share[:, None] * elements - 1) / (elements - 1) - 1
+def _rise(level: np.ndarray) -> np.ndarray:
+    """Over the loudest of the windows that came before and do not overlap."""
+    places = neighbour_places(*level.shape, ((0, -2), (0, -3), (0, -4), (0, -6)))
+    return level - np.maximum.reduce(level.take(places))
 
 
-def _level_inputs(level: np.ndarray) -> list[np.ndarray]:
+def _level_inputs(level: np.ndarray, rise: np.ndarray) -> list[Column]:
     """Direct sound is loud, and comes at onsets, before the room has answered."""
     windows = level.shape[1]
-    earlier = [level[:, _neighbour(windows, -lag)] for lag in (1, 2, 3, 4, 6)]
-    rise = level - np.maximum.reduce(earlier[1:])
+    steps = level - level.take(neighbour_places(*level.shape, ((0, -1), (0, -2), (0, 2))))
     return [
         (level - level.max()) / 8 + 1,
-        (level - level.mean(axis=1, keepdims=True)) / 5,
-        (level - earlier[0]) / 4,
-        (level - earlier[1]) / 5,
-        (level - level[:, _neighbour(windows, 2)]) / 5,
+        (level - (level @ _mean_weights(windows))[:, None]) / 5,
+        steps[0] / 4,
+        steps[1] / 5,
+        steps[2] / 5,
         (level - _across_bins(level, 3)) / 3,
         rise / 5,
         _across_bins(rise, 6) / 4,
-        np.minimum(np.arange(windows) / 3, 2) - 1,
+        np.minimum(np.arange(windows, dtype=np.float32) / 3, 2) - 1,
     ]
 
 
-def _direction_inputs(
-    misfit: np.ndarray, best: np.ndarray, peak: np.ndarray, unit: np.ndarray
-) -> list[np.ndarray]:
+def _direction_inputs(scan: Scan, response: np.ndarray, unit: np.ndarray) -> list[Column]:
     """Direct sound fits one direction well, and its neighbours in time and frequency agree."""
-    bins, windows, directions = misfit.shape
-
-    def disagreement(*offsets: tuple[int, int]) -> np.ndarray:
-        there = misfit.take(_neighbours(bins, windows, offsets) * directions + best)
-        return np.sqrt(there).sum(axis=0) * (2 / len(offsets)) - 1
-
-    purity = -np.log(1.005 - peak) / 2.5 - 1
-    previous = unit[:, _neighbour(windows, -2)]
-    mean_of_bins = np.full(bins, 1 / bins, np.float32)
-    by_window = (mean_of_bins @ misfit.reshape(bins, -1)).reshape(windows, directions)
-    by_bin = np.full(windows, 1 / windows, np.float32) @ misfit
-    by_frame = by_window.mean(axis=0)
+    peak, best = scan.peak, scan.best.astype(np.intp)
+    bins, windows = peak.shape
+    misfits = peak.take(neighbour_places(bins, windows, _OFFSETS)) - scan.neighbours
+    roots = np.sqrt(np.maximum(misfits, 0, out=misfits), out=misfits).reshape(len(misfits), -1)
+    purity = np.log(1.005 - peak) * -0.4 - 1
+    overlap = _summed(unit * _later(unit, -2).conj())
+    window_means = _mean_weights(len(response)) @ scan.by_window
+    in_window = scan.by_window.take(best * windows + np.arange(windows))
     return [
         purity,
         _across_bins(purity, 2),
-        (purity[:, _neighbour(windows, -1)] + purity[:, _neighbour(windows, 1)]) / 2,
-        2 * (misfit @ np.full(directions, 1 / directions, np.float32)) / (peak + 1e-9) - 1,
-        2 * np.abs((unit * previous.conj()).sum(axis=2)) ** 2 - 1,
-        disagreement((0, -1), (0, -2)),
-        disagreement((0, 1), (0, 2)),
-        disagreement((-1, 0), (1, 0)),
-        disagreement((-2, 0), (2, 0), (-3, 0), (3, 0), (-5, 0), (5, 0)),
-        (by_window.mean(axis=1) - by_window[np.arange(windows), best]) * 4,
-        2 * np.sqrt(np.take_along_axis(by_bin, best, 1)) - 1,
-        (by_frame.mean() - by_frame[best]) * 6,
+        (_later(purity, -1) + _later(purity, 1)) / 2,
+        2 * (peak - scan.mean) / (peak + 1e-9) - 1,
+        2 * (overlap.real**2 + overlap.imag**2) - 1,
+        *(2 * _GROUP_MEANS @ roots - 1).reshape(-1, bins, windows),
+        (in_window - window_means) * 4,
+        2 * np.sqrt(np.maximum((peak @ _mean_weights(windows))[:, None] - scan.in_bin, 0)) - 1,
+        ((response - _mean(response)) * 6).take(best),
     ]
+
+
+def _frame_inputs(level: np.ndarray, rise: np.ndarray) -> list[Column]:
+    """A frame that only decays, with no onset in it, is a room's answer to an earlier sound."""
+    bins, windows = level.shape
+    time = np.linspace(-1, 1, windows, dtype=np.float32)
+    slope = _mean_weights(bins) @ level @ time * (3 / windows)
+    onsets = _mean_weights(bins) @ rise
+    return [np.tanh(slope), np.tanh(onsets[2:].max(initial=-1.0) / 2 + 0.25)]

@@ -1,4 +1,4 @@
-"""Adds up the ballots of many frames, and remembers where talkers were."""
+"""Adds up the directions of many frames, and remembers where talkers were."""
 
 from __future__ import annotations
 
@@ -10,8 +10,9 @@ from ...dsp.geometry.sectors import Sectors
 from ...dsp.tracking.histogram import AngleHistogram
 from ..result import Figures, in_degrees
 from .analysis import Analysis
+from .parameters import SOUND
 from .peaks import Detection
-from .votes import MOST_COUNTED, Ballot
+from .reading import Hearing
 
 _SPREAD_DEG = 2.5  # of one detection on the horizon in the pooled histogram
 _SAME_DEG = 10.0  # pooled detections this close on the horizon are one source
@@ -38,10 +39,6 @@ def outcome_of(
     return Outcome(angles_deg, Figures.of(columns), analysis.by_angle(scores), fit)
 
 
-def frame_outcome(ballot: Ballot, found: list[Detection]) -> Outcome:
-    return outcome_of(ballot.analysis, found, ballot.gains(None), ballot.explained(found))
-
-
 class Memory:
     """Where sources were lately: from 0 to 1 over the grid."""
 
@@ -57,32 +54,32 @@ class Memory:
             self.levels += 0.5 * near * (1 - self.levels)
 
 
-class VoteTally:
-    """One frame's ballot, or, over many frames, a histogram of what each of them detected."""
+class DetectionTally:
+    """One frame's reading, or, over many frames, a histogram of what each of them detected."""
 
     def __init__(self, analysis: Analysis, ignored: Sectors) -> None:
         self._analysis, self._ignored = analysis, ignored
-        self._most = MOST_COUNTED + len(ignored.ranges_deg)
-        self._first: Ballot | None = None
+        self._most = SOUND.most_counted + len(ignored.ranges_deg)
+        self._first: Hearing | None = None
         self._by_angle = AngleHistogram(analysis.space)
         self._detections, self._scores = np.zeros((2, len(analysis.grid_deg)))
         self._explained = 0.0
 
-    def add(self, ballot: Ballot) -> None:
+    def add(self, hearing: Hearing) -> None:
         if self._first is None and not self._by_angle.frames:
-            self._first = ballot
+            self._first = hearing
             return
         if self._first is not None:
             self._pool(self._first)
             self._first = None
-        self._pool(ballot)
+        self._pool(hearing)
 
-    def _pool(self, ballot: Ballot) -> None:
-        found = ballot.choose(None, most=self._most)
-        angles_deg, figures, scores, fit = frame_outcome(ballot, found)
+    def _pool(self, hearing: Hearing) -> None:
+        reading = hearing.read(None, most=self._most)
+        angles_deg, figures, scores, fit = outcome_of(hearing.analysis, *reading)
         kept = ~self._ignored.hold(angles_deg)
         angles_deg, figures = angles_deg[kept], figures.take(kept)
-        weights = np.sqrt([max(one.strength, 0) for one in found])[kept]
+        weights = np.sqrt([max(one.strength, 0) for one in reading.found])[kept]
         self._by_angle.add(angles_deg, *figures[:3], weights=weights)
         for index, angle in enumerate(angles_deg.tolist()):
             height = 0.0 if figures.elevations_deg is None else figures.elevations_deg[index]
@@ -94,7 +91,7 @@ class VoteTally:
 
     def result(self, sources: int | None) -> Outcome:
         if self._first is not None:
-            outcome = frame_outcome(self._first, self._first.choose(sources, most=self._most))
+            outcome = outcome_of(self._first.analysis, *self._first.read(sources, most=self._most))
             presence = np.ones(len(outcome.angles_deg))
             return outcome._replace(figures=outcome.figures._replace(presence=presence))
         analysis, by_angle = self._analysis, self._by_angle

@@ -9,13 +9,15 @@ aliasing help instead of harm. Training makes the score a log-likelihood.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from ...network.backends import Backend
 from . import peaks
 from .analysis import Analysis
+from .beams import Poll, Voters
+from .parameters import SOUND
 from .peaks import Detection
 from .points import Heard, Points
 
@@ -25,10 +27,8 @@ WEIGHT_SCALE, WEIGHT_OFFSET, LOG_CONCENTRATION, SHARPEST = 0.5, -3.0, 2.0, 3.5
 # "No further source" scores this constant, plus these shares of the mean gain over directions and
 # of the score so far. Training fits the network to them.
 NONE_SCORE, NONE_PER_MEAN, NONE_PER_FOUND = 3.0, 1.5, 0.03
-MOST_COUNTED = 3
 
-_KEPT_POINTS = 1000
-_CURVATURE_REACH, _FLOOR, _SAME_TALKER = 0.02, 0.004, 0.25  # in u; the floor is the error bars'
+_CURVATURE_REACH = 0.02  # in u
 # A direction that was heard a moment ago gains this share of its votes, and this score.
 _REMEMBERED_SHARE, _REMEMBERED_SCORE = 0.3, 2.0
 _FADED = 0.2  # below this, a memory begins to lose against a guess
@@ -38,30 +38,30 @@ _FADED = 0.2  # below this, a memory begins to lose against a guess
 class Ballot:
     """The votes of one frame's weightiest points."""
 
-    points: Points
-    heard: Heard
-    weights: np.ndarray  # (points,)
-    concentration: np.ndarray  # (points, 1)
+    analysis: Analysis
+    poll: Poll
     votes: np.ndarray  # (points, grid)
 
     @property
-    def analysis(self) -> Analysis:
-        return self.points.analysis
+    def weights(self) -> np.ndarray:
+        return self.poll.voters.weights
+
+    @cached_property
+    def scores(self) -> np.ndarray:
+        """Those of the grid's directions, each alone."""
+        return self.poll.gains(self.votes, None)
 
     def votes_for(self, directions: np.ndarray) -> np.ndarray:
         """``(axes, D)``, on the grid or off it, to ``(points, D)``."""
-        return _votes(self.points.misfit_at(self.heard, directions), self.concentration)
+        return self.poll.votes(directions)
 
     def gains(self, cover: np.ndarray | None, votes: np.ndarray | None = None) -> np.ndarray:
         """What each direction would add, where the points have already given ``cover``."""
-        votes = self.votes if votes is None else votes
-        if cover is None:
-            return self.weights @ votes
-        return self.weights @ np.maximum(votes, cover[:, None]) - self.weights @ cover
+        if cover is None and votes is None:
+            return self.scores
+        return self.poll.gains(self.votes if votes is None else votes, cover)
 
-    def choose(
-        self, sources: int | None, memory: np.ndarray | None = None, most: int = MOST_COUNTED
-    ) -> list[Detection]:
+    def choose(self, sources: int | None, memory: np.ndarray | None, most: int) -> list[Detection]:
         """Greedily, then each once more given all the others.
 
         ``memory`` says, from 0 to 1 over the grid, where sources were a moment ago. They need less
@@ -71,7 +71,6 @@ class Ballot:
         covers: list[np.ndarray] = []
         chosen: list[np.ndarray] = []
         heard: list[bool] = []
-        most = min(most, analysis.per_hertz.elements - 1)
         while len(chosen) < (most if sources is None else sources):
             cover = _joined(covers)
             index, gains, sure = self._best(cover, chosen, memory)
@@ -124,7 +123,7 @@ class Ballot:
         none = NONE_SCORE + NONE_PER_MEAN * gains.mean() + NONE_PER_FOUND * found
         if memory is not None:
             for direction in chosen:
-                memory = memory * (analysis.distances(direction) > _SAME_TALKER)
+                memory = memory * (analysis.distances(direction) > SOUND.same_source)
             scores = gains + memory * (_REMEMBERED_SHARE * gains + _REMEMBERED_SCORE)
         if sure is None:
             sure = bool(scores.max() + np.log(np.exp(scores - scores.max()).mean()) > none)
@@ -132,7 +131,7 @@ class Ballot:
             scores = scores + 4 * none * memory / max(memory.max(), _FADED)
         if not sure and analysis.space.axes > 1:  # above or below a talker, it is a reflection
             for direction in chosen:
-                scores = scores * (np.cos(analysis.grid[0] - direction[0]) < np.cos(_SAME_TALKER))
+                scores = scores * (np.cos(analysis.grid[0] - direction[0]) < np.cos(SOUND.same_source))
         return int(scores.argmax()), gains, sure
 
     def _detection(
@@ -145,7 +144,7 @@ class Ballot:
         analysis = self.analysis
         curvature = np.maximum(peaks.slopes(near, steps)[1], 1 / (8 * steps) ** 2)
         variance = 1 / curvature + peaks.rival_variance(analysis, gains, direction)
-        variance += peaks.floor_variance(analysis, direction, _FLOOR)
+        variance += peaks.floor_variance(analysis, direction)
         strength = gains.max() if analysis.space.axes == 1 else near[0]
         return Detection(direction, np.sqrt(variance), float(strength))
 
@@ -166,22 +165,20 @@ def _joined(covers: list[np.ndarray]) -> np.ndarray | None:
     return np.maximum.reduce(covers) if covers else None
 
 
-def _votes(misfit: np.ndarray, concentration: np.ndarray) -> np.ndarray:
-    misfit *= -concentration
-    return np.exp(np.maximum(misfit, np.float32(-30), out=misfit), out=misfit)  # no slow denormals
-
-
-def cast(points: Points, backend: Backend, spectra: np.ndarray) -> Ballot:
-    inputs, misfit, heard = points(spectra)
-    output = backend(inputs) * np.float32(backend.output_scale)
-    kept = np.argsort(-output[:, 0])[:_KEPT_POINTS]
-    concentration = np.exp(np.minimum(output[kept, 1:], SHARPEST) + LOG_CONCENTRATION)
-    heard, misfit = heard[kept], misfit[kept]
-    misfit += heard.slack[:, None]
-    return Ballot(
-        points=points,
-        heard=heard,
-        weights=WEIGHT_SCALE * np.logaddexp(0, output[kept, 0] + WEIGHT_OFFSET),
-        concentration=concentration,
-        votes=_votes(misfit, concentration),
+def cast(points: Points, backend: Backend, heard: Heard) -> Ballot:
+    output = backend(heard.inputs)
+    bins, _, windows = heard.unit.shape
+    kept = np.arange(len(output))
+    if len(kept) > SOUND.voting_points:  # among equals the lower bins, in every back end
+        ranks = output[:, 0].astype(np.float64) - kept * (1e-4 / len(kept))
+        kept = np.flatnonzero(ranks >= np.partition(ranks, -SOUND.voting_points)[-SOUND.voting_points])
+    weight, sharpness = output[kept].T * np.float32(backend.output_scale)
+    voters = Voters(
+        unit=heard.unit.swapaxes(1, 2).reshape(bins * windows, -1).take(kept, axis=0),
+        bins=(kept // windows).astype(np.int32),
+        best=heard.best.take(kept),
+        concentration=np.exp(np.minimum(sharpness, SHARPEST) + LOG_CONCENTRATION),
+        weights=WEIGHT_SCALE * np.log1p(np.exp(np.minimum(weight + WEIGHT_OFFSET, 80))),
     )
+    poll = points.beams.poll(voters)
+    return Ballot(points.analysis, poll, poll.votes())

@@ -1,0 +1,141 @@
+"""Every tuning value of the sound estimator. ``docs/sound.md`` describes the steps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ...dsp.parameters import given
+
+ROOMS = "chosen in simulated rooms"
+
+
+@dataclass
+class SoundTuning:
+    # The scale of the analysis
+    longest_crossing_s: float = given(
+        0.006,
+        unit="s",
+        meaning="the longest that sound takes to cross an array that the network serves",
+        basis="2 m in air; windows of 16 ms that far apart keep two fifths of their coherence",
+    )
+    least_window: int = given(
+        64,
+        unit="samples",
+        meaning="the shortest window",
+        basis="it gives 28 bins, a quarter of those of speech",
+    )
+    window_crossings: float = given(
+        6.0,
+        unit="times that sound takes to cross the array",
+        meaning="the length of a wide array's window",
+        basis="Hann windows a sixth of their length apart keep 83% of their coherence",
+    )
+    least_bins: int = given(
+        8,
+        unit="bins",
+        meaning="the fewest in a band for which the window is lengthened",
+        basis="twice the width of a Hann window's main lobe",
+    )
+    least_aperture_wl: float = given(
+        0.05,
+        unit="wavelengths",
+        meaning="the width of a wide array at the low end of its default band",
+        basis="that of a ReSpeaker at 300 Hz",
+    )
+    frame_windows: int = given(
+        8,
+        unit="window lengths",
+        meaning="the shortest frame",
+        basis="the coherence of noise is then a quarter",
+    )
+    least_frame: int = given(
+        1000,
+        unit="samples",
+        meaning="the shortest frame at a low rate",
+        basis="as many as 250 ms hold at the lowest rate that the network serves",
+    )
+
+    # The votes
+    diffuse_loading: float = given(
+        0.1,
+        unit="of the diffuse field's power",
+        meaning="the uncorrelated noise that whitening assumes",
+        basis="less would amplify the differences between real microphones; models depend on it",
+    )
+    voting_points: int = given(
+        1000,
+        unit="points",
+        meaning="how many of a frame's weightiest points vote",
+        basis="a third of a frame of speech; the others have almost no weight",
+    )
+    most_counted: int = given(
+        3,
+        unit="sources",
+        meaning="the most that one frame counts by itself",
+        basis="training has as many",
+    )
+    same_source: float = given(
+        0.25,
+        unit="u",
+        meaning="within this, two directions are one source",
+        basis="15°, the least gap in training",
+    )
+    least_error: float = given(
+        0.004,
+        unit="u",
+        meaning="the floor of the error bars",
+        basis="a quarter of a degree, which microphones placed to 0.3 mm in 64 mm leave",
+    )
+
+    # The frame's evidence
+    most_paired: int = given(
+        16,
+        unit="microphones",
+        meaning="the most whose pairs are used",
+        basis="the work grows with their square, and 120 pairs leave no doubt",
+    )
+    model_error: float = given(
+        0.15,
+        unit="of the coherence",
+        meaning="what a right model leaves unexplained",
+        basis="phases that are 6° off in each microphone",
+    )
+    wavefront_error: float = given(
+        0.04,
+        unit="of the time that sound takes to cross the array",
+        meaning="how far a delay on a wide array may be from a plane wave's",
+        basis="a source three widths away, or air that is 20 K colder than assumed",
+    )
+    least_bin_weight: float = given(
+        0.3,
+        unit="of the coherence that chance gives",
+        meaning="the weight in the search of a bin that shows nothing by itself",
+        basis="a wave of this strength in a hundred bins can just be found",
+    )
+    found_sigmas: float = given(
+        6.0,
+        unit="standard deviations",
+        meaning="how far above noise a wave stands that was searched for",
+        basis="the best of a million directions in noise stays below 5",
+    )
+    kept_sigmas: float = given(
+        2.0,
+        unit="standard deviations",
+        meaning="the same for a single test, such as that of a proposed direction",
+        basis="a false-alarm rate of about 2%",
+    )
+    rival_share: float = given(
+        0.8,
+        unit="of a log likelihood ratio",
+        meaning="from which a peak on the grid may be the higher one between the grid's points",
+        basis=ROOMS,
+    )
+    free_field_share: float = given(
+        0.85,
+        unit="of the coherence that is neither diffuse nor chance",
+        meaning="what a few waves explain in a frame without echoes",
+        basis=ROOMS,
+    )
+
+
+SOUND = SoundTuning()

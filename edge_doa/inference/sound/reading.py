@@ -1,0 +1,80 @@
+"""One frame's directions: the network proposes them, and the frame's evidence checks them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...network.backends import Backend
+from .analysis import Analysis
+from .beams import Beams
+from .check import Evidence
+from .coherence import Pairs
+from .delays import DelaySearch
+from .parameters import SOUND
+from .peaks import Detection
+from .points import Points
+from .votes import Ballot, cast
+
+
+class Reading(NamedTuple):
+    found: list[Detection]
+    scores: np.ndarray  # over the analysis' grid
+    fit: float
+
+
+@dataclass(frozen=True)
+class Hearing:
+    """All that is known of one frame. It has a ballot, evidence, or both."""
+
+    analysis: Analysis
+    ballot: Ballot | None
+    evidence: Evidence | None
+
+    def read(
+        self, sources: int | None, memory: np.ndarray | None = None, most: int = SOUND.most_counted
+    ) -> Reading:
+        ballot, evidence = self.ballot, self.evidence
+        most = min(most, self.analysis.per_hertz.elements - 1)
+        if ballot is None:
+            assert evidence
+            found, share = evidence.waves(sources, most)
+            return Reading(found, evidence.spectrum, share)
+        proposed = ballot.choose(sources, memory, most)
+        checked = evidence.checked(proposed, most) if evidence and sources != 0 else None
+        if not (evidence and checked):
+            return Reading(proposed, ballot.scores, ballot.explained(proposed))
+        found, share = checked
+        if sources is not None:
+            found = (found + self._farthest_first(proposed, found))[:sources]
+        return Reading(found, evidence.spectrum, share)
+
+    def _farthest_first(self, proposed: list[Detection], found: list[Detection]) -> list[Detection]:
+        """To fill a count that was asked for. Those nearest to the found ones repeat them."""
+        vectors = self.analysis.space.vectors
+        passed = vectors(np.column_stack([one.direction for one in found]))
+        apart = [
+            float(np.linalg.norm(passed - vectors(one.direction[:, None]), axis=0).min())
+            for one in proposed
+        ]
+        return [proposed[place] for place in np.argsort(apart)[::-1]]
+
+
+class Tables:
+    """The tables of one array, or of its working microphones."""
+
+    def __init__(self, beams: Beams) -> None:
+        self.analysis, self.points = beams.analysis, Points(beams)
+
+    @cached_property
+    def _search(self) -> DelaySearch:
+        return DelaySearch(Pairs(self.analysis))
+
+    def ballot(self, spectra: np.ndarray, backend: Backend, inputs: int) -> Ballot:
+        return cast(self.points, backend, self.points(spectra, inputs))
+
+    def evidence(self, coherences: np.ndarray) -> Evidence:
+        return Evidence(self._search, coherences)
