@@ -55,7 +55,7 @@ def srp_phat(scene: Scene, x: np.ndarray) -> float:
 
 def frames_of(scene: Scene, length: int) -> Iterator[tuple[np.ndarray, bool]]:
     """Each with whether the source sounds in it. Those that hold only a trace are left out."""
-    for start in range(0, scene.x.shape[1] - length + 1, length):
+    for start in range(0, max(scene.x.shape[1] - length, 0) + 1, length):
         share = 1.0
         if scene.direct is not None:
             share = scene.direct[start : start + length].var() / scene.direct.var()

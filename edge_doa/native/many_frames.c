@@ -11,7 +11,8 @@
 enum { ROWS = 8, WIDEST = 128, BLOCK = 16, GROUP = 4 };
 
 __attribute__((target("avx512f,avx512vnni"))) static void
-layer_of_rows(const edoa_layer *layer, const uint8_t *inputs, float lowest, uint8_t *counts) {
+layer_of_rows(const edoa_layer *layer, const uint8_t *inputs, int stride, float lowest,
+ uint8_t *counts) {
     const __m512 low = _mm512_set1_ps(lowest), high = _mm512_set1_ps(lowest + 255);
     const int width = layer->inputs, outputs = layer->outputs;
     for (int first = 0; first < outputs; first += BLOCK) {
@@ -22,7 +23,7 @@ layer_of_rows(const edoa_layer *layer, const uint8_t *inputs, float lowest, uint
             const __m512i tile = _mm512_loadu_si512(weights + at * BLOCK);
             for (int row = 0; row < ROWS; row++) {
                 int32_t four;
-                memcpy(&four, inputs + row * width + at, sizeof four);
+                memcpy(&four, inputs + row * stride + at, sizeof four);
                 sums[row] = _mm512_dpbusd_epi32(sums[row], _mm512_set1_epi32(four), tile);
             }
         }
@@ -48,11 +49,12 @@ static size_t in_rows(const edoa_network *network, const uint8_t *inputs, size_t
     uint8_t buffers[2][ROWS * WIDEST];
     for (size_t frame = 0; frame + ROWS <= frames; frame += ROWS) {
         const uint8_t *from = inputs + frame * first->inputs;
+        int stride = first->inputs;
         for (const edoa_layer *layer = first; layer < last; layer++) {
-            layer_of_rows(layer, from, 0, buffers[(layer - first) % 2]);
-            from = buffers[(layer - first) % 2];
+            layer_of_rows(layer, from, stride, 0, buffers[(layer - first) % 2]);
+            from = buffers[(layer - first) % 2], stride = layer->outputs;
         }
-        layer_of_rows(last, from, -128, (uint8_t *)outputs + frame * last->outputs);
+        layer_of_rows(last, from, stride, -128, (uint8_t *)outputs + frame * last->outputs);
     }
     return frames - frames % ROWS;
 }

@@ -39,8 +39,8 @@ class Evidence:
         candidates = search.candidates(Correlations(search, residual))
         directions = np.column_stack([*(one.direction for one in proposed), candidates])
         waves = self._pairs.waves(self._pairs.delays_s(directions))
-        ratios, count = residual.log_ratios(waves), len(proposed)
-        if residual.sigmas(ratios.max()) < SOUND.found_sigmas:
+        (ratios, sigmas), count = residual.support(waves), len(proposed)
+        if sigmas.max() < SOUND.rival_share * search.least_sigmas:
             return None
         order = np.argsort(-ratios[:count]).tolist()
         led = bool(count) and self._leads(directions, ratios, order[0], count)
@@ -50,10 +50,12 @@ class Evidence:
             found, residual = [proposed[order[0]]], residual.without(waves[:, order.pop(0)])
         else:
             wave = search.plane_wave(residual, directions)
+            if wave.sigmas < search.least_sigmas:
+                return None
             found, residual = [wave.detection], residual.without(wave.vector)
         for place in order:
-            ratio = residual.log_ratios(waves[:, place, None])[0]
-            if residual.sigmas(ratio) > SOUND.kept_sigmas and len(found) < max(most, count):
+            (own,) = residual.support(waves[:, place, None]).sigmas
+            if own > SOUND.kept_sigmas and len(found) < max(most, count):
                 found.append(proposed[place])
                 if led and len(found) == count:
                     return None
@@ -78,7 +80,7 @@ class Evidence:
             if explained and not forced:
                 break
             wave = self._search.strongest(residual)
-            if residual.sigmas(wave.log_ratio) >= SOUND.found_sigmas:
+            if wave.sigmas >= self._search.least_sigmas:
                 found = [*found, wave.detection]
             elif forced:
                 found = [*found, wave.detection._replace(deviation=wave.detection.deviation + np.pi)]

@@ -7,17 +7,19 @@ likelihood ratio is P log(residual without it / residual with it), summed over b
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from .analysis import Analysis
 from .parameters import SOUND
 
-# In a bin of noise alone the ratio is ½ χ² of one degree, or 0 where β would be negative. Hann
-# windows make neighbouring bins alike, which doubles the variance of the sum.
-_CHANCE_MEAN, _CHANCE_VARIANCE, CORRELATED_BINS = 1 / 4, 5 / 16, 2.0
+# In a bin of noise alone the log ratio is ½ χ² of one degree, or 0 where β would be negative. The
+# long tail of that makes the highest of many sums 1.3 times a normal one's.
+_CHANCE_MEAN, _CHANCE_VARIANCE = 1 / 4, 1.3**2 * 5 / 16
+CORRELATED_BINS = 2.0  # Hann windows make neighbours alike, which doubles the variance of a sum
 _CHANCE_POWER = 1.06  # of a pair's coherence: above 1, since windows overlap
 _LEAST_NEW = 0.02  # of a term's power: what lies beside the terms before it, for it to count
 
@@ -69,7 +71,7 @@ class Pairs:
     def diffuse(self) -> np.ndarray:
         """γ as unit vectors, or as zeros where the microphones are too far apart to share it."""
         field = self.of(self.analysis.diffuse).astype(np.complex64).view(np.float32)
-        return _unit(field, len(self))
+        return _unit(field, pairs=2)
 
 
 def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -81,6 +83,15 @@ def _unit(vectors: np.ndarray, pairs: int) -> np.ndarray:
     return vectors * ((powers > _LEAST_NEW * pairs) * (powers + 1e-30) ** -0.5)[:, None]
 
 
+class Support(NamedTuple):
+    """That of each of some waves, were it added alone."""
+
+    log_ratios: np.ndarray
+    # How far it stands above noise: by its ratio, which finds a sound in a few bins, or by its sum
+    # over the bins, which finds one that is faint in all.
+    sigmas: np.ndarray
+
+
 @dataclass(frozen=True)
 class Residual:
     """What the diffuse field, and the waves so far, leave of one frame's coherences."""
@@ -88,56 +99,71 @@ class Residual:
     pairs: Pairs
     # (bins, 2 pairs, 1 + terms): the residual itself, and then the terms, made orthonormal.
     columns: np.ndarray
-    powers: np.ndarray  # (bins,): of the residual
-    floors: np.ndarray  # (bins,): a residual that a right model may leave too
+    powers: np.ndarray  # (bins,), as are the next three: of the residual
+    totals: np.ndarray  # of the coherences
+    diffuse: np.ndarray  # the size of the diffuse term
+    windows: np.ndarray  # how many count, since faint ones count less
     explained: float = 0.0  # by the waves
 
     @classmethod
     def of(cls, pairs: Pairs, matrices: np.ndarray) -> Residual:
         """``matrices`` are from ``coherences``."""
         z = pairs.of(matrices).view(np.float32)
-        left = z - pairs.diffuse * _dot(z, pairs.diffuse)[:, None]
-        floors = _CHANCE_POWER + SOUND.model_error**2 * _dot(z, z)
-        return cls(pairs, np.stack([left, pairs.diffuse], axis=2), _dot(left, left), floors)
+        diffuse = _dot(z, pairs.diffuse)
+        columns = np.empty((*z.shape, 2), np.float32)
+        columns[..., 0], columns[..., 1] = z - pairs.diffuse * diffuse[:, None], pairs.diffuse
+        totals, windows = _dot(z, z), matrices[:, 0, 0].real ** 2
+        return cls(pairs, columns, np.maximum(totals - diffuse**2, 0), totals, diffuse, windows)
 
     @property
     def values(self) -> np.ndarray:
         """``(bins, pairs)``, complex."""
         return np.ascontiguousarray(self.columns[..., 0]).view(np.complex64)
 
-    def log_ratios(self, waves: np.ndarray) -> np.ndarray:
-        """For each of ``Pairs.waves``, were it added alone: ``(D,)``."""
-        count, products = len(self.pairs), waves @ self.columns
-        along = np.maximum(products[..., 0], 0)
-        new = count - np.einsum("bdt,bdt->bd", products[..., 1:], products[..., 1:])
-        gained = np.minimum(along**2 / np.maximum(new, _LEAST_NEW * count), self.powers[:, None])
-        shares = gained / (self.powers + self.floors)[:, None]
-        return -count * np.add.reduce(np.log1p(-shares), dtype=float)
+    @cached_property
+    def _scales(self) -> np.ndarray:
+        """One over the residual, with that which even a right model may leave."""
+        return 1 / (self.powers + _CHANCE_POWER + SOUND.model_error**2 * self.totals)[:, None]
 
-    def sigmas(self, log_ratio: float) -> float:
-        """How far a ratio lies above those of noise."""
-        bins = len(self.powers)
-        return (log_ratio - _CHANCE_MEAN * bins) / (_CHANCE_VARIANCE * CORRELATED_BINS * bins) ** 0.5
+    def support(self, waves: np.ndarray) -> Support:
+        """``waves`` are from ``Pairs.waves``."""
+        count, bins, products = len(self.pairs), len(waves), waves @ self.columns
+        new = count - np.einsum("bdt,bdt->bd", products[..., 1:], products[..., 1:])
+        cosines = products[..., 0] * np.sqrt(self._scales / np.maximum(new, _LEAST_NEW * count))
+        shares = np.square(cosines.clip(0, 1 - SOUND.model_error**2 / 4))
+        ratios = -count * np.add.reduce(np.log1p(-shares), dtype=float)
+        by_ratio = (ratios - _CHANCE_MEAN * bins) * _CHANCE_VARIANCE**-0.5
+        by_sum = np.add.reduce(cosines) * (2 * count) ** 0.5
+        return Support(ratios, np.maximum(by_ratio, by_sum) * (CORRELATED_BINS * bins) ** -0.5)
 
     def without(self, wave: np.ndarray) -> Residual:
         """With one more wave, ``(bins, 2 pairs)``, in the model."""
-        left, terms = self.columns[..., 0], self.columns[..., 1:]
-        term = _unit(wave - (terms @ (wave[:, None] @ terms).swapaxes(1, 2))[..., 0], len(self.pairs))
-        along = np.maximum(_dot(left, term), 0)
+        left, terms, count = self.columns[..., 0], self.columns[..., 1:], len(self.pairs)
+        shared = wave[:, None] @ terms
+        term = _unit(wave - (terms @ shared.swapaxes(1, 2))[..., 0], count)
+        along, length = np.maximum(_dot(left, term), 0), _dot(wave, term)
         term *= (along > 0)[:, None]
         columns = np.concatenate([self.columns, term[..., None]], axis=2)
         columns[..., 0] -= term * along[:, None]
-        powers = np.maximum(self.powers - along**2, 0)
-        return Residual(self.pairs, columns, powers, self.floors, self.explained + float(along @ along))
+        return replace(
+            self,
+            columns=columns,
+            powers=np.maximum(self.powers - along**2, 0),
+            diffuse=(self.diffuse - along * shared[:, 0, 0] / (length + 1e-9)) * (length > 0),
+            explained=self.explained + float(along @ along),
+        )
 
-    @property
+    @cached_property
     def share(self) -> float:
-        """That of the waves, in all the coherence that is neither diffuse nor chance.
+        """That of the waves, in all the coherence that is not chance.
 
-        It gets the benefit of the doubt that chance leaves.
+        Of the diffuse term only its error counts against them, since no real field is even. Where
+        chance leaves a doubt, they get the benefit.
         """
-        count, bins = len(self.pairs), len(self.powers)
-        chance = _CHANCE_POWER * (count - (self.columns.shape[2] - 1) / 4) * bins
-        doubt = SOUND.kept_sigmas * (CORRELATED_BINS * count * bins) ** 0.5
-        excess = max(float(self.powers.sum()) - chance - doubt, 0)
+        count, freedom = len(self.pairs), len(self.pairs) - (self.columns.shape[2] - 1) / 4
+        coherent = (self.totals / count - 1) / np.maximum(self.windows - 1, 1)
+        chance = _CHANCE_POWER * (1 - coherent.clip(0, 1))
+        doubt = SOUND.kept_sigmas * (CORRELATED_BINS * count * chance @ chance) ** 0.5
+        excess = max(float(self.powers.sum() - freedom * chance.sum() - doubt), 0)
+        excess += SOUND.diffuse_error**2 * max(float(self.diffuse @ self.diffuse) - len(chance), 0)
         return self.explained / (self.explained + excess + 1e-30)

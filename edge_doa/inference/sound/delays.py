@@ -27,7 +27,7 @@ _THIRDS = np.array([-1, 0, 1]) / 3
 class Wave(NamedTuple):
     detection: Detection
     vector: np.ndarray  # as ``Residual.without`` takes it
-    log_ratio: float
+    sigmas: float
 
 
 class Correlations:
@@ -81,6 +81,8 @@ class DelaySearch:
         self.lags = np.arange(-most, most + 1)
         self._zeros = most + len(self.lags) * np.arange(len(pairs))[:, None]
         self._resolution = _RESOLVED / analysis.apertures_wl[-1]
+        beams = 1 + (2 * analysis.apertures_wl[-1]) ** self._space.axes
+        self.least_sigmas = float(np.sqrt(2 * np.log(beams / SOUND.false_alarms)))
         self._step, self._grid = analysis.step, analysis.grid
         if not analysis.scale.compact and self._step > max(_WIDE_STEP, self._resolution):
             self._step, self._grid = _WIDE_STEP, self._space.grid(_WIDE_STEP)
@@ -112,7 +114,7 @@ class DelaySearch:
         """The highest peaks, ``(axes, D)``. They are within a fraction of their widths."""
         cells, step = self._grid, self._step
         scores = self._in_cells(correlations, self._grid_places, step)
-        if step <= self._resolution:
+        if step <= self._resolution and cells is self._analysis.grid:
             return cells[:, self._analysis.grid_maxima(scores)[:_CANDIDATES]]
         while step > self._resolution / 2:
             cells = self._divided(cells[:, np.argsort(-scores)[:_KEPT_CELLS]], step)
@@ -138,8 +140,7 @@ class DelaySearch:
             return plane
         bent = self._bent_wave(residual, correlations)
         # It has a delay for each microphone, and has to be clearly better for that.
-        better = residual.sigmas(bent.log_ratio) - residual.sigmas(plane.log_ratio)
-        return bent if better > SOUND.kept_sigmas and bent.log_ratio > 1.2 * plane.log_ratio else plane
+        return bent if bent.sigmas > 1.2 * plane.sigmas + len(self.pairs.elements) ** 0.5 else plane
 
     def plane_wave(self, residual: Residual, candidates: np.ndarray) -> Wave:
         """The best of the peaks near ``candidates``. The others, its aliases, widen its error."""
@@ -147,20 +148,21 @@ class DelaySearch:
         reach = min(self._resolution, analysis.step)
 
         def score(directions: np.ndarray) -> np.ndarray:
-            return residual.log_ratios(pairs.waves(pairs.delays_s(directions)))
+            return residual.support(pairs.waves(pairs.delays_s(directions))).log_ratios
 
-        rough = score(candidates)
+        rough = residual.support(pairs.waves(pairs.delays_s(candidates))).sigmas
         shares = tuple(reach / analysis.step * share for share in (0.6, 0.3, 0.2))
-        rivals = candidates[:, rough >= rough.max() / 2].T
+        rivals = candidates[:, rough >= rough.max() - abs(rough.max()) / 2].T
         tops = np.array([peaks.climb(analysis, score, one, shares) for one in rivals]).T
-        ratios = score(tops)
-        direction = tops[:, ratios.argmax()]
+        waves = pairs.waves(pairs.delays_s(tops))
+        ratios, sigmas = residual.support(waves)
+        best = sigmas.argmax()
+        direction = tops[:, best]
         points, steps = peaks.stencil(analysis, direction, 0.2 * reach)
         curvature = np.maximum(peaks.slopes(score(points), steps)[1], 1 / (40 * steps) ** 2)
         variance = CORRELATED_BINS / curvature + peaks.floor_variance(analysis, direction)
         variance += peaks.spread(analysis, tops, ratios / CORRELATED_BINS, direction)
-        vector = pairs.waves(pairs.delays_s(direction[:, None]))[:, 0]
-        return Wave(Detection(direction, np.sqrt(variance), ratios.max()), vector, ratios.max())
+        return Wave(Detection(direction, np.sqrt(variance), ratios[best]), waves[:, best], sigmas[best])
 
     def _bent_wave(self, residual: Residual, correlations: Correlations) -> Wave:
         """A front that is not quite plane: the source is near, or the survey or the speed is off.
@@ -175,8 +177,9 @@ class DelaySearch:
         delays_s = np.zeros((len(pairs.elements),) * 2)
         delays_s[pairs.second, pairs.first], delays_s[pairs.first, pairs.second] = lags_s, -lags_s
         waves = pairs.waves(delays_s)
-        ratios = residual.log_ratios(waves)
-        best = delays_s[ratios.argmax()] - delays_s[ratios.argmax()].mean()
+        ratios, sigmas = residual.support(waves)
+        reference = sigmas.argmax()
+        best = delays_s[reference] - delays_s[reference].mean()
         direction = self._nearest_plane(best, self._grid[:, scores.argmax()])
         slopes = pairs.points_s @ self._space.tangents(direction[:, None])
         left = best - pairs.delays_s(direction[:, None])[0]
@@ -185,7 +188,8 @@ class DelaySearch:
         scatter = (left @ left + assumed / 4) / (spare + 1 / 4)
         variance = scatter / (np.square(slopes).sum(axis=0) + 1e-30)
         deviation = np.sqrt(variance + peaks.floor_variance(analysis, direction))
-        return Wave(Detection(direction, deviation, ratios.max()), waves[:, ratios.argmax()], ratios.max())
+        detection = Detection(direction, deviation, ratios[reference])
+        return Wave(detection, waves[:, reference], sigmas[reference])
 
     def _nearest_plane(self, delays_s: np.ndarray, direction: np.ndarray) -> np.ndarray:
         """Gauss-Newton steps from ``direction``."""

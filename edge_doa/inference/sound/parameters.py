@@ -43,10 +43,10 @@ class SoundTuning:
         basis="that of a ReSpeaker at 300 Hz",
     )
     frame_windows: int = given(
-        8,
+        4,
         unit="window lengths",
         meaning="the shortest frame",
-        basis="the coherence of noise is then a quarter",
+        basis="seven overlapping windows; a long window has many bins to average over instead",
     )
     least_frame: int = given(
         1000,
@@ -100,6 +100,12 @@ class SoundTuning:
         meaning="what a right model leaves unexplained",
         basis="phases that are 6° off in each microphone",
     )
+    diffuse_error: float = given(
+        0.5,
+        unit="of the diffuse term",
+        meaning="how far a real room's noise is from a field that comes evenly from all around",
+        basis="about the difference between a field from the sphere and one from the horizon",
+    )
     wavefront_error: float = given(
         0.04,
         unit="of the time that sound takes to cross the array",
@@ -112,16 +118,16 @@ class SoundTuning:
         meaning="the weight in the search of a bin that shows nothing by itself",
         basis="a wave of this strength in a hundred bins can just be found",
     )
-    found_sigmas: float = given(
-        6.0,
-        unit="standard deviations",
-        meaning="how far above noise a wave stands that was searched for",
-        basis="the best of a million directions in noise stays below 5",
+    false_alarms: float = given(
+        2e-5,
+        unit="of the frames",
+        meaning="how often noise passes for a wave",
+        basis="a bound that counts whole beams only; measured, it is under one frame in a thousand",
     )
     kept_sigmas: float = given(
         2.0,
         unit="standard deviations",
-        meaning="the same for a single test, such as that of a proposed direction",
+        meaning="the threshold of a single test, such as that of a proposed direction",
         basis="a false-alarm rate of about 2%",
     )
     rival_share: float = given(
