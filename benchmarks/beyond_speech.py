@@ -18,7 +18,7 @@ from soundscapes import SCENES, SPEED_M_S, Scene
 from edge_doa import Estimator
 from edge_doa.arrays import parse_array
 from edge_doa.dsp.metrics import wrap_deg
-from edge_doa.inference.estimator import engine_of
+from edge_doa.inference.sound.scale import scale_of
 
 NEAR_DEG = 5.0
 _ACTIVE, _PAUSE = 0.1, 1e-4  # a frame's direct sound, as shares of its mean power
@@ -69,7 +69,8 @@ def tally(draw: Callable[..., Scene], scenes: int, seed: int, **options: object)
         scene = draw(np.random.default_rng([seed, index]))
         common = {"sample_rate_hz": scene.rate_hz, "band_hz": scene.band_hz}
         estimator = Estimator(scene.positions_m, **common, **options)  # type: ignore[arg-type]
-        length = getattr(getattr(engine_of(estimator), "scale", None), "frame", round(scene.rate_hz / 4))
+        acoustics = {"rate_hz": scene.rate_hz, "band_hz": scene.band_hz, "speed_m_s": SPEED_M_S}
+        length = scale_of(scene.positions_m, **acoustics).frame  # type: ignore[arg-type]
         for x, sounds in frames_of(scene, length):
             found = estimator.estimate(x)
             errors = np.abs(wrap_deg(found.angles_deg - scene.angle_deg, 360))
@@ -82,7 +83,8 @@ def tally(draw: Callable[..., Scene], scenes: int, seed: int, **options: object)
                 counts["more"] += found.sources > 1
                 counts["right"] += (errors < NEAR_DEG).tolist() == [True]
                 if not options:
-                    counts["srp"] += abs(wrap_deg(srp_phat(scene, x) - scene.angle_deg, 360)) < NEAR_DEG
+                    error = wrap_deg(np.array(srp_phat(scene, x) - scene.angle_deg), 360)
+                    counts["srp"] += bool(abs(error) < NEAR_DEG)
     return counts
 
 

@@ -39,28 +39,38 @@ def _toward(positions_m: np.ndarray, elevation_deg: float, rng: Rng) -> tuple[fl
         angle = rng.uniform(-1, 1)
         return np.degrees(angle), np.array([-np.sin(angle), np.cos(angle), 0])
     angle, up = rng.uniform(0, 2 * np.pi), np.radians(elevation_deg)
-    return np.degrees(angle), np.array([*np.cos(up) * np.array([np.cos(angle), np.sin(angle)]), np.sin(up)])
+    return np.degrees(angle), np.array(
+        [*np.cos(up) * np.array([np.cos(angle), np.sin(angle)]), np.sin(up)]
+    )
 
 
-def _heard_from(sound: np.ndarray, points: np.ndarray, place: np.ndarray, rate_hz: float) -> np.ndarray:
+def _heard_from(
+    sound: np.ndarray, points: np.ndarray, place: np.ndarray, rate_hz: float
+) -> np.ndarray:
     distances = np.linalg.norm(place - points, axis=1)
     delays = (distances - distances.mean()) / SPEED_M_S
     hertz = np.fft.rfftfreq(len(sound), 1 / rate_hz)
-    return np.fft.irfft(np.fft.rfft(sound) * np.exp(-2j * np.pi * np.outer(delays, hertz)), len(sound))
+    return np.fft.irfft(
+        np.fft.rfft(sound) * np.exp(-2j * np.pi * np.outer(delays, hertz)), len(sound)
+    )
 
 
 def _in_noise(x: np.ndarray, snr_db: float, rng: Rng) -> np.ndarray:
     return x + rng.standard_normal(x.shape) * x.std() * 10 ** (-snr_db / 20)
 
 
-def _band_noise(shape: int | tuple[int, ...], band_hz: tuple[float, float], rate_hz: float, rng: Rng) -> np.ndarray:
+def _band_noise(
+    shape: int | tuple[int, ...], band_hz: tuple[float, float], rate_hz: float, rng: Rng
+) -> np.ndarray:
     spectrum = np.fft.rfft(rng.standard_normal(shape))
     hertz = np.linspace(0, rate_hz / 2, spectrum.shape[-1])
     noise = np.fft.irfft(spectrum * ((hertz >= band_hz[0]) & (hertz <= band_hz[1])))
     return noise / noise.std()
 
 
-def _in_room(sound: np.ndarray, points: np.ndarray, place: np.ndarray, seconds: float, rng: Rng) -> np.ndarray:
+def _in_room(
+    sound: np.ndarray, points: np.ndarray, place: np.ndarray, seconds: float, rng: Rng
+) -> np.ndarray:
     size = rng.uniform([6, 4.5, 2.8], [10, 6, 3.4])
     centre = size * rng.uniform([0.4, 0.45, 0.3], [0.6, 0.55, 0.4])
     absorption, order = pra.inverse_sabine(seconds, size)
@@ -82,12 +92,16 @@ def voice(array: str, rng: Rng, reverberation_s: float = 0.0) -> Scene:
     return Scene(positions, _in_noise(x, rng.uniform(10, 25), rng), RATE_HZ, angle, direct=sound)
 
 
-def narrow_band(array: str, band_hz: tuple[float, float], rate_hz: float, rng: Rng, told: bool = True) -> Scene:
+def narrow_band(
+    array: str, band_hz: tuple[float, float], rate_hz: float, rng: Rng, told: bool = True
+) -> Scene:
     """Noise in one band, 0 to 20 dB over white noise of the whole band."""
     positions = parse_array(array).positions
     angle, toward = _toward(positions, rng.uniform(0, 30), rng)
     sound = _band_noise(round(2 * rate_hz), band_hz, rate_hz, rng)
-    x = _in_noise(_heard_from(sound, _points(positions), 100 * toward, rate_hz), rng.uniform(0, 20), rng)
+    x = _in_noise(
+        _heard_from(sound, _points(positions), 100 * toward, rate_hz), rng.uniform(0, 20), rng
+    )
     return Scene(positions, x, rate_hz, angle, band_hz if told else None)
 
 
@@ -133,7 +147,9 @@ def _scattered(microphones: int, width_m: float, rng: Rng) -> np.ndarray:
     return np.stack([places.real, places.imag], axis=1)
 
 
-def outdoors(kind: str, rng: Rng, width_m: tuple[float, float] = (6, 10), surveyed_m: float = 0.0) -> Scene:
+def outdoors(
+    kind: str, rng: Rng, width_m: tuple[float, float] = (6, 10), surveyed_m: float = 0.0
+) -> Scene:
     """Five microphones, which lie about ``surveyed_m`` from where they are said to be."""
     positions, rate_hz = _scattered(5, rng.uniform(*width_m), rng), rng.choice([16000, 48000])
     samples, time = 4 * rate_hz, np.arange(4 * rate_hz) / rate_hz
@@ -146,17 +162,23 @@ def outdoors(kind: str, rng: Rng, width_m: tuple[float, float] = (6, 10), survey
         since = time % rng.uniform(0.15, 0.25)
         sound = np.sin(2 * np.pi * (6000 * since - 15000 * since**2)) * (since < 0.1)
     points = _points(positions) + rng.normal(0, surveyed_m + 1e-12, (5, 3))
-    x = _heard_from(sound, points, rng.uniform(*((40, 150) if surveyed_m else (1e4, 1e4))) * toward, rate_hz)
+    x = _heard_from(
+        sound, points, rng.uniform(*((40, 150) if surveyed_m else (1e4, 1e4))) * toward, rate_hz
+    )
     return Scene(positions, _in_noise(x, rng.uniform(0, 20), rng), rate_hz, angle)
 
 
 def infrasound(rate_hz: float, rng: Rng) -> Scene:
     """0.5 to 5 Hz on four or five sensors across 100 m, in wind noise 0 to 10 dB down."""
-    positions, samples = _scattered(rng.integers(4, 6), 100, rng), round(240 * rate_hz)
+    positions, samples = _scattered(int(rng.integers(4, 6)), 100, rng), round(240 * rate_hz)
     angle, toward = _toward(positions, rng.uniform(0, 20), rng)
-    x = _heard_from(_band_noise(samples, (0.5, 5), rate_hz, rng), _points(positions), 1e5 * toward, rate_hz)
+    x = _heard_from(
+        _band_noise(samples, (0.5, 5), rate_hz, rng), _points(positions), 1e5 * toward, rate_hz
+    )
     wind = signal.lfilter(*signal.butter(1, 0.5, fs=rate_hz), rng.standard_normal(x.shape))
-    return Scene(positions, x + wind / wind.std() * 10 ** (-rng.uniform(0, 10) / 20), rate_hz, angle)
+    return Scene(
+        positions, x + wind / wind.std() * 10 ** (-rng.uniform(0, 10) / 20), rate_hz, angle
+    )
 
 
 def on_a_sphere(radius_m: float, rng: Rng) -> Scene:
@@ -191,7 +213,9 @@ SCENES: dict[str, Callable[[Rng], Scene]] = {
     "A voice in a room, a circle of 60 cm": partial(voice, "uca:8:30cm", reverberation_s=0.4),
     "21 to 23 kHz, `uca:6:25mm`": partial(narrow_band, "uca:6:25mm", (21e3, 23e3), 48000),
     "5.25 to 5.75 kHz, `uca:6:10cm`": partial(narrow_band, "uca:6:10cm", (5250, 5750), 16000),
-    "The same without `--band`": partial(narrow_band, "uca:6:10cm", (5250, 5750), 16000, told=False),
+    "The same without `--band`": partial(
+        narrow_band, "uca:6:10cm", (5250, 5750), 16000, told=False
+    ),
     "A whistle, `uca:6:46mm`": partial(whistle, "uca:6:46mm"),
     "A whistle, `ula:4:8cm`": partial(whistle, "ula:4:8cm"),
     "Rotors under wind, `uca:8:10cm`": partial(drone, "uca:8:10cm"),

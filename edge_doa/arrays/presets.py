@@ -28,6 +28,9 @@ PRESETS = {
     array.name: array
     for array in (
         _microphones("respeaker-usb", [[-32, 0], [0, -32], [32, 0], [0, 32]], first=1, channels=6),
+        _microphones(
+            "respeaker-xvf3800", [[33, -33], [33, 33], [-33, 33], [-33, -33]], first=2, channels=6
+        ),
         _microphones("respeaker-linear", list(np.linspace(0, 149.6, 4)), channels=8),
         _microphones("respeaker-2", [0, 58], channels=2),
         _microphones("respeaker-4", _ring(4, 40.5, first_deg=180, clockwise=True)),
@@ -44,6 +47,7 @@ PRESETS = {
 }
 ALIASES = {
     "respeaker": "respeaker-usb",
+    "xvf3800": "respeaker-xvf3800",
     "ps3eye": "ps3-eye",
     **{f"respeaker-{n}{end}": f"respeaker-{n}" for n in (2, 4, 6) for end in ("mic", "-mic")},
     **{
@@ -53,3 +57,20 @@ ALIASES = {
         for dash in ("", "-")
     },
 }
+
+# Part of the name that a board gives its sound card, and the presets of the boards with that name.
+_DEVICE_NAMES = {
+    "xvf3800": ("respeaker-xvf3800",),
+    "respeaker 4 mic array": ("respeaker-usb",),
+    "seeed-2mic": ("respeaker-2",),
+    "seeed-4mic": ("respeaker-4",),
+    "seeed-8mic": ("respeaker-6", "respeaker-linear"),
+    "micarray raw": ("uma-8",),
+    "micarray16": ("uma-16",),
+    "uma16": ("uma-16",),
+}
+
+
+def presets_of_device(name: str) -> tuple[str, ...]:
+    """Empty for a sound card that is not known by its name."""
+    return next((own for part, own in _DEVICE_NAMES.items() if part in name.lower()), ())

@@ -206,12 +206,15 @@ class Calibration:
     def correct_sound(self, x: np.ndarray, rate_hz: float | None) -> np.ndarray:
         """Real ``(..., elements, samples)``. Each bin turns by exp(j 2π f τ) for a delay τ."""
         self.check_kind(sound=True)
-        x = x * self.factors.real
         if not (self.delay_us and rate_hz):
-            return x
-        hertz = np.fft.rfftfreq(x.shape[-1], 1 / rate_hz)
-        advance = np.exp(2e-6j * np.pi * np.outer(self.delay_us, hertz))
-        return np.fft.irfft(np.fft.rfft(x) * advance, x.shape[-1])
+            return x * self.factors.real
+        factors = self.sound_factors(np.fft.rfftfreq(x.shape[-1], 1 / rate_hz))
+        return np.fft.irfft(np.fft.rfft(x) * factors, x.shape[-1])
+
+    def sound_factors(self, frequencies_hz: np.ndarray) -> np.ndarray:
+        """``(elements, frequencies)``"""
+        delays_us = self.delay_us or np.zeros(len(self.factors))
+        return self.factors.real * np.exp(2e-6j * np.pi * np.outer(delays_us, frequencies_hz))
 
     def save(self, path: str | Path) -> None:
         document = {

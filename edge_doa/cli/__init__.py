@@ -20,6 +20,7 @@ from ..system.signals import discard_output
 COMMANDS = {
     "demo": "demo",
     "run": "run",
+    "listen": "listen",
     "locate": "locate",
     "record": "record",
     "calibrate": "calibrate",

@@ -248,15 +248,13 @@ web = together(
     ),
     option("--web-port", type=click.IntRange(0, 65535), default=8081, show_default=True),
 )
-reporting = together(
-    scan,
-    sources,
-    option(
-        "--ignore",
-        type=Ignored(),
-        multiple=True,
-        help="Leave out angles, like 350:10, or frequencies, like 433.9:434MHz; repeat for more.",
-    ),
+ignore = option(
+    "--ignore",
+    type=Ignored(),
+    multiple=True,
+    help="Leave out angles, like 350:10, or frequencies, like 433.9:434MHz; repeat for more.",
+)
+self_calibration = together(
     option(
         "--self-calibration/--no-self-calibration",
         default=True,
@@ -267,6 +265,12 @@ reporting = together(
         metavar="FOLDER",
         help="Keep the self-calibration here across restarts. [default: a service's own]",
     ),
+)
+reporting = together(
+    scan,
+    sources,
+    ignore,
+    self_calibration,
     option("--track", is_flag=True, help="Add smoothed bearings with stable ids."),
     option("--compass", is_flag=True, help="Add bearings_deg, clockwise from north."),
     option(

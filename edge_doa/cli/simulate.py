@@ -286,7 +286,8 @@ def _write_sound(
     from ..inference.sound.scale import FRAME_S
     from ..simulation.talkers import RATE_HZ, talkers_in_a_room
 
-    require("soundfile", "audio", "writing sound")  # before the slow simulation
+    if path.suffix.lower() != ".wav":
+        require("soundfile", "audio", "writing sound")  # before the slow simulation
     samples = round(frames * FRAME_S * RATE_HZ)
     if (
         array.unit != "m"

@@ -414,6 +414,12 @@ class FrontEnd:
         meaning="how many lie at its extremes before it counts as clipped",
         basis="the distortion is then 24 dB down",
     )
+    wrap_jump: float = given(
+        1.45,
+        unit="of full scale",
+        meaning="the mean of a channel's steps over full scale, from which it has wrapped round",
+        basis="a wrap's is nearly 2, and that of samples drawn evenly from the whole range is 1.33",
+    )
     quiet_share: float = given(
         0.25,
         unit="quantile",

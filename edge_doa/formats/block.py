@@ -48,6 +48,7 @@ class Block:
     covariance_snapshots: int = 0  # how many went into the covariance; 0 for samples
     step: float = 0.0  # one count of integer samples, whose full scale is 1
     overdriven: tuple[int, ...] = ()
+    wrapped: bool = False  # they overflowed and wrapped round, which has been undone
     distortion: float = 0.0  # the most power that their harmonics may have in a channel
     noise: Noise | None = None  # of the empty band beside a tuned channel, where it is not white
     dc_offset: bool = False  # the receiver is of a kind that leaves an offset in each channel

@@ -20,7 +20,7 @@ from ..arrays import Array
 from ..arrays.likeness import warn_if_other
 from ..dsp.features.covariance import covariance
 from ..errors import EdgeDoaError, InputError, notice
-from ..storage.files import check_version, existing_file, read_json, write_file
+from ..storage.files import check_version, existing_file, read_json, write_all, write_file
 from .block import BLOCK_SAMPLES, Block, Blocks, check_frame_size, stated
 from .chunks import file_chunks
 from .encodings import Encoding
@@ -313,7 +313,7 @@ class Recorder:
                 "carrier; all up to here is kept; start another recording"
             )
         try:
-            _write_all(self._meta, f",\n{json.dumps(capture)}".encode() + _CLOSING)
+            write_all(self._meta, f",\n{json.dumps(capture)}".encode() + _CLOSING)
         except OSError:
             self._meta.seek(end)
             self._meta.write(_CLOSING)
@@ -322,7 +322,7 @@ class Recorder:
 
     def _append(self, raw: bytes) -> None:
         assert self._file and self._meta
-        _write_all(self._file, raw)
+        write_all(self._file, raw)
         self._bytes += len(raw)
         if time.monotonic() - self._synced > _SYNC_EVERY_S:
             os.fsync(self._meta.fileno())
@@ -333,12 +333,6 @@ class Recorder:
         for file in filter(None, (self._meta, self._file)):
             with closing(file), suppress(OSError):
                 os.fsync(file.fileno())
-
-
-def _write_all(file: IO[bytes], raw: bytes) -> None:
-    view = memoryview(raw)
-    while view:
-        view = view[file.write(view) :]
 
 
 def _square_root(r: np.ndarray) -> np.ndarray:

@@ -2,66 +2,87 @@
 
 from __future__ import annotations
 
+import importlib.util
 import io
 import itertools
 import os
 import re
-import struct
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, notice, require
 from ..storage.files import write_file
 from ..text.units import parse_hertz
+from . import wav
 from .block import Block, Blocks
-from .chunks import Chunks
+from .chunks import Chunks, file_chunks
 from .options import ReadOptions
+from .wav import Layout
+from .writers import check_flac
 
 IQ = "iq-wav"
+_WAV = ("wav", "rf64", IQ)
 _READ_FRAMES = 4000
 _STEPS = {"PCM_U8": 2.0**-7, "PCM_S8": 2.0**-7, "PCM_16": 2.0**-15, "PCM_24": 2.0**-23}
-_SUBTYPES = {
-    (1, 8): "PCM_U8",
-    (1, 16): "PCM_16",
-    (1, 24): "PCM_24",
-    (1, 32): "PCM_32",
-    (3, 32): "FLOAT",
-    (3, 64): "DOUBLE",
-}
-_EXTENSIBLE = 0xFFFE
-_MOST_HEADER_BYTES = 1 << 20
 
 
-def _read(source: Path | int, name: str | Path, options: ReadOptions, **layout: Any) -> Blocks:
+def _read(source: Path | int, options: ReadOptions, pipe_name: str = "") -> Blocks:
+    name = source if isinstance(source, Path) else pipe_name
     soundfile = require("soundfile", "audio", "reading sound files")
     # As bytes, a name that is not UTF-8 opens too.
     opened = os.fsencode(source) if isinstance(source, Path) and os.name == "posix" else source
     try:
-        with soundfile.SoundFile(opened, **layout) as file:
+        with soundfile.SoundFile(opened) as file:
             short = re.search(r"^data : (\d+) \(should be \d+\)", file.extra_info, re.MULTILINE)
             if short and isinstance(source, Path) and int(short[1]) < 0x7FFF0000:
                 notice(f"{name} is truncated; reading the part that is there")
             if file.frames >= 1 << 62:  # FLAC from a pipe states no length, and cannot be sought in
                 file.seekable = lambda: False
-            blank = Block(
-                np.empty((0, 0)), rate_hz=float(file.samplerate), step=_STEPS.get(file.subtype, 0.0)
-            )
-            if iq := _holds_iq(file.channels, file.samplerate, name, options):
-                blank = replace(
-                    blank, frequency_hz=_named_carrier(name), dc_offset=file.subtype == "PCM_U8"
-                )
+            block = _blocks(Layout(file.channels, file.samplerate, file.subtype), name, options)
             while len(samples := file.read(_READ_FRAMES, "float32", always_2d=True)):
-                yield replace(blank, data=(samples.view(np.complex64) if iq else samples).T)
+                yield block(samples)
     except soundfile.LibsndfileError as error:
         raise InputError(
             f"{name} is truncated or not sound ({error.error_string}); save it as WAV or FLAC"
         ) from error
+
+
+def _blocks(
+    layout: Layout, name: str | Path, options: ReadOptions
+) -> Callable[[np.ndarray], Block]:
+    """Makes a block of ``(samples, channels)``."""
+    blank = Block(
+        np.empty((0, 0)), rate_hz=float(layout.rate_hz), step=_STEPS.get(layout.subtype, 0.0)
+    )
+    if not _holds_iq(layout.channels, layout.rate_hz, name, options):
+        return lambda samples: replace(blank, data=samples.T)
+    radio = replace(blank, frequency_hz=_named_carrier(name), dc_offset=layout.subtype == "PCM_U8")
+    return lambda samples: replace(radio, data=samples.view(np.complex64).T)
+
+
+def _read_wav(chunks: Chunks, name: str | Path, options: ReadOptions) -> Blocks:
+    """Without libsndfile, which would wait for a full block, and seeks within an RF64 header."""
+    rest, head, header = iter(chunks), b"", None
+    for chunk in rest:
+        if header := wav.read_header(head := head + chunk, name):
+            break
+        yield None
+    if header is None:
+        raise InputError(f"{name} is truncated or not sound; save it as WAV or FLAC")
+    layout, held, total = header.layout, b"", 0
+    block = _blocks(layout, name, options)
+    for chunk in wav.at_most(itertools.chain([head[header.start :]], rest), header.length):
+        held, total = held + chunk, total + len(chunk)
+        whole = len(held) - len(held) % layout.frame_bytes
+        yield block(layout.decode(held[:whole])) if whole else None
+        held = held[whole:]
+    if total < header.length and isinstance(name, Path):
+        notice(f"{name} is truncated; reading the part that is there")
 
 
 def _named_carrier(name: str | Path) -> float | None:
@@ -93,71 +114,50 @@ def _holds_iq(channels: int, rate_hz: float, name: str | Path, options: ReadOpti
 
 
 def read(path: Path, options: ReadOptions) -> Blocks:
-    return _read(path, path, options)
+    if options.input_format in _WAV and not importlib.util.find_spec("soundfile"):
+        return _read_wav(file_chunks(path, 1 << 16), path, options)
+    return _read(path, options)
 
 
 def read_stream(chunks: Chunks, options: ReadOptions, name: str) -> Blocks:
-    """libsndfile reads WAV from a pipe, so the chunks are handed to it through one."""
-    rest, head, layout = iter(chunks), b"", None
+    """A WAV of PCM or float samples is read as it comes. libsndfile takes any other from a pipe."""
+    rest, head = iter(chunks), b""
     for chunk in rest:
         head += chunk
-        if len(head) >= 4 and (head[:4] not in (b"RF64", b"BW64") or (layout := _rf64(head, name))):
-            break
+        try:
+            if wav.read_header(head, name):
+                break
+        except InputError:
+            if head.startswith(b"RIFF") and importlib.util.find_spec("soundfile"):
+                yield from _read(_pipe_of(itertools.chain([head], rest)), options, name)
+                return
+            raise
         yield None
-    start, length, facts = layout or (0, 0, {})
+    yield from _read_wav(itertools.chain([head], rest), name, options)
+
+
+def _pipe_of(chunks: Chunks) -> int:
     outlet, inlet = os.pipe()
 
     def pump() -> None:
         with suppress(BrokenPipeError), open(inlet, "wb") as pipe:
-            for chunk in _at_most(itertools.chain([head[start:]], rest), length):
+            for chunk in chunks:
                 pipe.write(chunk)
                 pipe.flush()
 
     threading.Thread(target=pump, daemon=True).start()
-    yield from _read(outlet, name, options, **facts)
-
-
-def _rf64(head: bytes, name: str) -> tuple[int, int, dict[str, Any]] | None:
-    """Where the samples start, their length (0 if unknown) and layout; None if more is needed.
-
-    libsndfile seeks within such a header, so in a pipe it would shift the channels.
-    """
-    position, length = 12, 0
-    facts: dict[str, Any] = {}
-    while position + 8 <= len(head):
-        kind, size = struct.unpack_from("<4sI", head, position)
-        position += 8
-        if kind == b"data" and facts.get("subtype") and facts.get("channels"):
-            return position, length, facts
-        if kind == b"data" or position + size > _MOST_HEADER_BYTES:
-            raise InputError(f"{name} is no RF64 of PCM or float samples; save it as a file")
-        body = head[position : position + size].ljust(26, b"\0")
-        if kind == b"ds64":
-            (length,) = struct.unpack_from("<Q", body, 8)
-        elif kind == b"fmt ":
-            tag, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", body)
-            tag = struct.unpack_from("<H", body, 24)[0] if tag == _EXTENSIBLE else tag
-            facts = {"format": "RAW", "endian": "LITTLE", "subtype": _SUBTYPES.get((tag, bits))}
-            facts |= {"channels": channels, "samplerate": rate % 2**31}
-        position += size + size % 2
-    return None
-
-
-def _at_most(chunks: Chunks, length: int) -> Iterator[bytes]:
-    """Other parts may follow the samples. A length of 0 sets no limit."""
-    left = length or 1 << 64
-    for chunk in chunks:
-        yield chunk[:left]
-        left -= len(chunk)
-        if left <= 0:
-            return
+    return outlet
 
 
 def write_sound(path: Path, x: np.ndarray, rate_hz: float) -> None:
     """Real samples ``(channels, samples)`` within ±1, in the format that the name's ending says."""
+    if path.suffix.lower() == ".wav":
+        layout = Layout(len(x), int(rate_hz), "PCM_16")
+        raw = layout.encode(x)
+        return write_file(path, layout.header(len(raw)) + raw)
     soundfile = require("soundfile", "audio", "writing sound")
-    if path.suffix.lower() == ".flac" and len(x) > 8:
-        raise InputError("FLAC holds at most 8 channels; write a .wav file")
+    if path.suffix.lower() == ".flac":
+        check_flac(len(x), rate_hz)
     buffer = io.BytesIO()  # libsndfile's callbacks would swallow the error of a full disk
     soundfile.write(buffer, x.T, int(rate_hz), format=path.suffix[1:].upper())
-    write_file(path, buffer.getvalue())
+    return write_file(path, buffer.getvalue())

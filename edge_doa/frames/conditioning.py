@@ -26,7 +26,8 @@ def select(frame: Block, settings: FrameSettings) -> Block:
         )
     chosen = settings.read_options.selection(len(frame.data))
     if chosen is None:
-        return frame
+        # Interleaved sound takes several times as long in each step that runs along a channel.
+        return replace(frame, data=np.ascontiguousarray(frame.data)) if frame.real else frame
     data = frame.data[np.ix_(chosen, chosen) if frame.is_covariance else list(chosen)]
     overdriven = tuple(place for place, channel in enumerate(chosen) if channel in frame.overdriven)
     noise = frame.noise and frame.noise._replace(

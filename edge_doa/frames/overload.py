@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..dsp.features.clipping import clipping, flagged_distortion, may_clip
+from ..dsp.features.clipping import clipping, flagged_distortion, may_clip, unwrapped
 from ..formats.block import Block
 
 
@@ -15,6 +15,9 @@ def with_overload(block: Block, *, inspect: bool = True) -> Block:
     if inspect and not block.is_covariance and may_clip(block.data):
         channels, measured = clipping(block.data, block.step)
         distortion = max(distortion, measured)
+    if block.real and block.data.dtype.kind == "f" and not (channels or block.is_covariance):
+        data, channels = unwrapped(block.data)
+        block = replace(block, data=data, wrapped=True) if channels else block
     if not (channels or block.overdriven):
         return block
     if not (distortion or block.real):

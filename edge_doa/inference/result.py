@@ -78,6 +78,9 @@ class MatrixEvidence(Evidence, Protocol):
     def beam(self, toward_deg: float, grid_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The weights, and their gains at ``grid_deg``."""
 
+    def responses(self, angles_deg: np.ndarray, elevations_deg: np.ndarray | None) -> np.ndarray:
+        """The array's, ``(channels, K)``, with what is known of its antennas."""
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -209,6 +212,14 @@ class Estimate:
 def figures_of(estimate: Estimate) -> Figures:
     """For the loop, which reports more than the public surface holds."""
     return estimate._figures
+
+
+def responses_of(
+    estimate: Estimate, angles_deg: np.ndarray, elevations_deg: np.ndarray | None
+) -> np.ndarray | None:
+    """For beams towards any directions. None for sound, and for a frame that was not usable."""
+    responses = getattr(estimate._evidence, "responses", None)  # a protocol's check is slow
+    return responses and responses(angles_deg, elevations_deg)
 
 
 def with_angles(estimate: Estimate, angles_deg: np.ndarray, figures: Figures) -> Estimate:

@@ -15,19 +15,23 @@ def outside(
     solve: Callable[[int | None], Estimate],
     sources: int | None,
     most_sources: int,
-) -> Estimate:
-    """``solve`` estimates one frame for a count. ``sources`` counts those outside the sectors.
+) -> tuple[Estimate, Estimate]:
+    """The estimate without the sectors, and with them.
 
+    ``solve`` estimates one frame for a count. ``sources`` counts those outside the sectors.
     An ignored source is still fitted, or its side lobes would turn up elsewhere.
     """
     if not ignored:
-        return solve(sources)
+        estimate = solve(sources)
+        return estimate, estimate
     estimate = solve(None)
     if sources is not None:
         count = min(sources + int(ignored.hold(estimate.angles_deg).sum()), most_sources)
         estimate = estimate if count == estimate.sources else solve(count)
     if not estimate.sources:
-        return estimate
+        return estimate, estimate
     kept = np.flatnonzero(~ignored.hold(estimate.angles_deg))
     kept = kept[np.argsort(estimate.std_deg[kept])[:sources]]
-    return with_angles(estimate, estimate.angles_deg[kept], figures_of(estimate).take(kept))
+    return with_angles(
+        estimate, estimate.angles_deg[kept], figures_of(estimate).take(kept)
+    ), estimate

@@ -66,6 +66,7 @@ class Report:
     context: FrameContext
     signal: int | None = None  # its id, where a frame is split into several
     estimate: Estimate
+    unfiltered: Estimate | None = None  # with the directions that are ignored
     powers: list[float]
     frequency_hz: float | None = None
     occupancy: Occupancy | None = None

@@ -56,6 +56,7 @@ def run(
     *,
     frames: int | None = None,
     summary: bool = False,
+    keep_tail: bool = False,
     per_second: float | None = None,
     record: Callable[[Block], None] | None = None,
     split: Splitter = whole_frame,
@@ -79,7 +80,7 @@ def run(
     timed = arrivals(
         settings,
         frames,
-        keep_tail=summary,
+        keep_tail=summary or keep_tail,
         per_second=per_second,
         bearings=record is None,
         preview=station.preview,

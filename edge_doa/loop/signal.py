@@ -26,10 +26,24 @@ from .report import FrameContext, Occupancy, Report
 from .settings import Settings
 
 if TYPE_CHECKING:
-    from ..dsp.tracking.tracker import Track, Tracker
+    from ..dsp.tracking.tracker import Measurement, Track, Tracker
 
 # Statuses beside the estimator's own. A pooled frame went into the summary, and has no angles.
 SQUELCHED, POOLED = "squelched", "pooled"
+
+
+def measurements(estimate: Estimate) -> list[Measurement]:
+    """Its directions, as a tracker takes them."""
+    from ..dsp.tracking.tracker import Measurement
+
+    columns = (
+        estimate.angles_deg,
+        estimate.std_deg,
+        estimate.elevations_deg,
+        estimate.elevation_std_deg,
+    )
+    rows = zip(*(column.tolist() for column in columns if column is not None), strict=True)
+    return [Measurement(*row) for row in rows]
 
 
 class Signal:
@@ -66,11 +80,12 @@ class Signal:
         estimate = None if frame.bearings else unusable(sum(powers), self._space)
         estimate = estimate or self._squelched(powers)
         dead: tuple[int, ...] = ()
+        unfiltered = None
         if estimate is None:
             if frame.bearings:
                 estimate = self._from_device(frame.bearings, sources)
             else:
-                estimate = self._estimate(frame, reduced, sources)
+                estimate, unfiltered = self._estimate(frame, reduced, sources)
             dead = dead_channels(estimate, powers)
             if self._summary:
                 self._total_powers += powers
@@ -91,6 +106,7 @@ class Signal:
             context=context,
             signal=self._id,
             estimate=estimate,
+            unfiltered=unfiltered,
             powers=powers,
             frequency_hz=frame.frequency_hz,
             dead=dead,
@@ -125,7 +141,10 @@ class Signal:
         self._bearings.add(bearings)
         return without_angles(POOLED, self._space)
 
-    def _estimate(self, frame: Block, reduced: Block, sources: int | None) -> Estimate:
+    def _estimate(
+        self, frame: Block, reduced: Block, sources: int | None
+    ) -> tuple[Estimate, Estimate | None]:
+        """As ``outside`` gives them."""
         settings, tuning = self._settings, self._tuning_for(frame)
         estimator = self._estimators.get(tuning)
         engine = engine_of(estimator)
@@ -140,7 +159,7 @@ class Signal:
             frame = cleaned(frame, settings)
         if self._pool and not (frame.is_covariance and engine.needs_samples):
             self._pool.add(frame.data, frame.covariance_snapshots)
-            return without_angles(POOLED, self._space)
+            return without_angles(POOLED, self._space), None
         if self._stream:
             self._stream.add(frame.data)
             return outside(settings.ignored, self._stream.result, sources, engine.most_sources)
@@ -148,10 +167,10 @@ class Signal:
             solve = partial(estimator.estimate_covariance, frame.data, frame.snapshots)
         else:
             solve = partial(estimator.estimate, frame.data)
-        estimate = outside(settings.ignored, solve, sources, engine.most_sources)
+        estimates = outside(settings.ignored, solve, sources, engine.most_sources)
         if not frame.distortion:
-            self._estimators.observe(tuning, frame, estimate)
-        return estimate
+            self._estimators.observe(tuning, frame, estimates[0])
+        return estimates
 
     def _tuning_for(self, frame: Block) -> Tuning:
         if frame.part is None:
@@ -192,14 +211,7 @@ class Signal:
             self._tracker = tracking.Tracker(self._space, logic)
         if absent:
             self._tracker.pause(absent)
-        columns = (
-            estimate.angles_deg,
-            estimate.std_deg,
-            estimate.elevations_deg,
-            estimate.elevation_std_deg,
-        )
-        rows = zip(*(column.tolist() for column in columns if column is not None), strict=True)
-        return self._tracker.update([tracking.Measurement(*row) for row in rows])
+        return self._tracker.update(measurements(estimate))
 
     def summarise(self, *, frames: int, clipped: tuple[int, ...]) -> Report:
         """As one, the station's ``frames`` so far. The signal may have been in only some."""
@@ -210,7 +222,7 @@ class Signal:
             estimate = self._bearings.result(settings.sources, self._space)
         elif self._pool and self._tuning:
             most = engine_of(self._estimators.get(self._tuning)).most_sources
-            estimate = outside(settings.ignored, self._pool.result, settings.sources, most)
+            estimate, _ = outside(settings.ignored, self._pool.result, settings.sources, most)
         occupancy = None
         if self._last.occupancy:
             mean = Occupancy(*(self._total_occupancy / self._frames).tolist())

@@ -47,6 +47,9 @@ _OFFSETS = (
     "receiver's DC offset, or --keep-dc if it is a carrier"
 )
 _CLIPPING = "is clipping, which hides weaker signals; lower the gain"
+_WRAPPING = (
+    "overflows, so that its samples wrap round; that is undone where it can be; lower the gain"
+)
 
 
 def whole_frame(frame: Block) -> Mapping[int | None, Block]:
@@ -129,7 +132,7 @@ class Station:
             self._tell_swapped(swaps.add(frame))
         for report in reports:
             self._check(report, last=False)
-        self._tell(_CLIPPING, clipped)
+        self._tell(_WRAPPING if frame.wrapped else _CLIPPING, clipped)
         self._frames += 1
         return self._shown(reports)
 
@@ -156,7 +159,7 @@ class Station:
             if self._suspected or (self._array_error and self._array_error.throughout):
                 self._settle_suspicion(last=True)
             return []
-        clipped = tuple(sorted(channel for fault, channel in self._told if fault == _CLIPPING))
+        clipped = tuple(sorted({channel for fault, channel in self._told if fault != _DEAD}))
         reports = [
             signal.summarise(frames=self._frames, clipped=clipped)
             for signal in self._signals.values()

@@ -73,7 +73,7 @@ def _images(
     towards = rng.standard_normal((_TAIL_WAVES, 3)) * [1, 1, rng.uniform(0.4, 1)]
     if room.axial:
         along = rng.random(_TAIL_WAVES) < room.axial * np.minimum(ranges / (3 * _EARLY_M), 1)
-        towards[along] *= rng.uniform(0.02, 0.25)
+        towards[along] *= rng.uniform(0.02, 0.25, 3)
         towards[along, size.argmax()] = rng.choice([-1, 1], along.sum(), p=rng.dirichlet([3, 3]))
     towards *= (ranges / np.linalg.norm(towards, axis=1))[:, None]
     images_per_wave = 4 * np.pi * ranges**2 / volume * (farthest - _EARLY_M) / _TAIL_WAVES
@@ -104,7 +104,9 @@ def impulse_responses(
     if not body_m:
         return _arrivals(distances, amplitudes, rate_hz)
     incidence = np.arccos((outward @ inward.T / (ranges * radii)).clip(-1, 1))
-    distances += body_m * np.where(incidence > np.pi / 2, incidence - np.pi / 2 + np.cos(incidence), 0)
+    distances += body_m * np.where(
+        incidence > np.pi / 2, incidence - np.pi / 2 + np.cos(incidence), 0
+    )
     treble = 1.05 + 0.95 * np.cos(incidence * 1.2)
     low, high = (_arrivals(distances, one, rate_hz) for one in (amplitudes, amplitudes * treble))
     shelf = 1j * np.pi * np.fft.rfftfreq(low.shape[1], 1 / rate_hz) * body_m / SPEED_OF_SOUND_M_S

@@ -21,7 +21,7 @@ FRAMES_PER_ROOM = 12
 _SAMPLES = 49152
 _HEARD = 0.003  # a talker's direct sound has at least this share of a frame's power
 # How often each of ``KINDS`` is a room's usual one, indoors and in the open air.
-_INDOORS, _OUTDOORS = (0.66, 0.14, 0.07, 0.03, 0.1), (0.35, 0.3, 0.12, 0.18, 0.05)
+_INDOORS, _OUTDOORS = (0.67, 0.11, 0.06, 0.02, 0.14), (0.35, 0.3, 0.12, 0.18, 0.05)
 
 
 class RoomFrame(NamedTuple):
@@ -42,7 +42,7 @@ def draw_microphones(rng: np.random.Generator) -> np.ndarray:
         return np.vstack([ring, [0, 0]]) if count > 4 and rng.random() < 0.2 else ring
     if kind < 0.46:
         sides = rng.choice([2, 3, 4, 4, 4, 6], 2)
-        return np.indices(sides).reshape(2, -1).T * rng.uniform(0.02, 0.06)
+        return np.indices(sides.tolist()).reshape(2, -1).T * rng.uniform(0.02, 0.06)
     if kind < 0.51:
         return circle(count, rng.uniform(0.04, 0.12)) * rng.uniform(0.4, 1.2, (count, 2))
     if kind < 0.64:
@@ -139,11 +139,15 @@ def talkers_in_a_room(
     return x
 
 
-def _draw_surroundings(rng: np.random.Generator) -> Room:
-    room = draw_room(rng, np.exp(rng.uniform(np.log(0.15), np.log(1.8))))
-    if rng.random() < 0.24:
-        return replace(room, reverberation_s=0.0)
-    return replace(room, axial=rng.uniform(0, 0.8) * (rng.random() < 0.5))
+def _draw_surroundings(rng: np.random.Generator) -> tuple[Room, str]:
+    """A room or the open air, and its usual kind of sound. Impulses are for bare, ringing rooms."""
+    outdoors = rng.random() < 0.22
+    kind = str(rng.choice(list(KINDS), p=_OUTDOORS if outdoors else _INDOORS))
+    shortest_s, bare = (0.4, 0.85) if kind == "impulses" else (0.15, 0.45)
+    room = draw_room(rng, np.exp(rng.uniform(np.log(shortest_s), np.log(1.8))))
+    if outdoors:
+        return replace(room, reverberation_s=0.0), kind
+    return replace(room, axial=min(rng.uniform(0, 1.4), 0.99) * (rng.random() < bare)), kind
 
 
 def _power_in(x: np.ndarray, band_hz: tuple[float, float]) -> float:
@@ -165,8 +169,10 @@ def room_frames(
 
     A source counts as heard by its sound within ``band_hz``.
     """
-    room, sloppiness = _draw_surroundings(rng), max(rng.uniform(-0.3, 1), 0)
-    usual_kind = rng.choice(list(KINDS), p=_INDOORS if room.reverberation_s else _OUTDOORS)
+    (room, usual_kind), sloppiness = _draw_surroundings(rng), max(rng.uniform(-0.3, 1), 0)
+    crosstalk = 10 ** (-rng.uniform(30, 60) / 20) * (
+        rng.random() < 0.25
+    )  # from a loudspeaker's wire
     points = microphone_points(positions)
     body_m = _draw_body_m(points, rng)
     microphones = room.place(points + rng.normal(0, 0.0012 * sloppiness, points.shape))
@@ -174,6 +180,7 @@ def room_frames(
     directions, direct, wet = [], [], []
     for angle, elevation, point in _draw_talkers(room, Manifold(positions).spaces[-1], rng):
         responses = impulse_responses(room, point, microphones, RATE_HZ, rng, body_m)
+        responses[:, 0] += crosstalk
         responses = np.array([np.convolve(*pair) for pair in zip(responses, ripple, strict=True)])
         directions.append((angle, elevation))
         kind = usual_kind if rng.random() < 0.85 else rng.choice(list(KINDS), p=_INDOORS)
@@ -183,6 +190,8 @@ def room_frames(
         wet.append(convolve(dry, responses.astype(np.float32)))
     length = round(FRAME_S * RATE_HZ)
     noise, snr_db = _background(positions, 2 * length, rng), (0.0, 50.0)
+    if usual_kind == "impulses":
+        snr_db = (15.0, 65.0)
     if not room.reverberation_s and rng.random() < 0.35:
         noise, snr_db = wind(rng, (len(points), 2 * length), RATE_HZ) + 0.01 * noise, (-22.0, 10.0)
     frames = []

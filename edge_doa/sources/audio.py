@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import DeviceError, require
+from ..arrays.presets import PRESETS, presets_of_device
+from ..errors import DeviceError, notice, require
 from ..formats.block import IDLE_S, Block, Blocks
 from ..formats.options import ReadOptions
 from .entry import LiveSource
@@ -41,6 +42,16 @@ def _find(name: str) -> dict[str, Any]:
     names = ", ".join(repr(device["name"]) for device in found or devices) or "none; plug one in"
     cause = "several sound inputs match" if found else "no sound input matches"
     raise DeviceError(f"{cause} {name!r}; choose from: {names}")
+
+
+def _check_preset(device: str, array: str) -> None:
+    """Boards of one maker have as many channels, but their microphones in other places."""
+    fitting = presets_of_device(device)
+    if fitting and array in PRESETS and array not in fitting:
+        notice(
+            f"{device!r} is not a {array}, so the angles will be wrong; "
+            f"give --array {' or '.join(fitting)}"
+        )
 
 
 def _settings(device: dict[str, Any], options: ReadOptions) -> dict[str, Any]:
@@ -85,7 +96,9 @@ def read_audio(name: str, options: ReadOptions) -> Blocks:
 
         closed = False
         try:
-            settings = _settings(_find(name), options)
+            device = _find(name)
+            _check_preset(device["name"], options.array.name)
+            settings = _settings(device, options)
             rate_hz = float(settings["samplerate"])
             with portaudio.InputStream(
                 **settings, blocksize=int(rate_hz * _BLOCK_S), callback=hear

@@ -186,6 +186,13 @@ def atomic(path: str | Path) -> Iterator[IO[bytes]]:
         partial.unlink(missing_ok=True)
 
 
+def write_all(file: IO[bytes], raw: bytes) -> None:
+    """An unbuffered file may take only a part at a time."""
+    view = memoryview(raw)
+    while view:
+        view = view[file.write(view) :]
+
+
 def write_file(path: str | Path, content: bytes | str) -> None:
     with atomic(path) as file:
         file.write(content.encode() if isinstance(content, str) else content)

@@ -135,7 +135,11 @@ class Recipe:
         """The manifest of the model that this recipe trains, before any tuning."""
         if self.network.architecture == "sound":
             return Manifest(
-                self.name, "sound", features=Features("soundscape"), method="votes", recipe=self.table()
+                self.name,
+                "sound",
+                features=Features("soundscape"),
+                method="votes",
+                recipe=self.table(),
             )
         manifold, network = self.manifold, self.network
         assert self.antennas  # which checks a table

@@ -96,3 +96,25 @@ def without_harmonics(r: np.ndarray, snapshots: int, distortion: float) -> tuple
     floor = max(float(values[suspect].max()), 1e-12 * float(values[-1]))
     worth = max(round(size * values[-1] / floor), 4 * size)
     return vectors * np.where(suspect, floor, values) @ adjoint(vectors), min(worth, snapshots)
+
+
+def unwrapped(x: np.ndarray) -> tuple[np.ndarray, tuple[int, ...]]:
+    """Real samples without the wrapping round of integers that overflow, and its channels.
+
+    Such samples jump from near one end of their range to near the other, and back. Loud sound
+    also takes large steps, but shorter ones, or else one at almost every sample.
+    """
+    peak = float(np.maximum(x.max(), -x.min()))
+    if not 0 < peak < np.inf or peak < 0.8 * (full_scale := 2.0 ** np.ceil(np.log2(peak))):
+        return x, ()
+    steps = np.diff(x, axis=1) / full_scale
+    jumps = np.rint(steps / 2)
+    counts = np.count_nonzero(jumps, axis=1)
+    lengths = np.einsum("ms,ms->m", jumps, steps)
+    wrapped = (counts > 1) & (counts < x.shape[1] / 3) & (lengths > FRONT_END.wrap_jump * counts)
+    if not wrapped.any():
+        return x, ()
+    turns = np.pad(np.cumsum(jumps[wrapped], axis=1), ((0, 0), (1, 0)))
+    mended = x.copy()
+    mended[wrapped] -= 2 * full_scale * (turns - np.median(turns, axis=1, keepdims=True).round())
+    return mended, tuple(np.flatnonzero(wrapped).tolist())

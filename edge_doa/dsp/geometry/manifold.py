@@ -112,6 +112,13 @@ class Manifold:
             return 1.0
         return -2 * np.pi * (self.spacing_wl or VIRTUAL_SPACING_WL)
 
+    def spread_out(self, most: int) -> np.ndarray:
+        """So many elements, in ascending order: element 0, and then each the farthest from all."""
+        chosen = [0]
+        while len(chosen) < min(self.elements, most):
+            chosen.append(int(self.distances_wl[chosen].min(axis=0).argmax()))
+        return np.sort(chosen)
+
     def wrap(self, coordinate: np.ndarray) -> np.ndarray:
         """Bring an even line's coordinate back to the alias that is nearest to broadside."""
         if self.spacing_wl is None:

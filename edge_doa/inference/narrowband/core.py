@@ -277,5 +277,8 @@ class CoreEvidence:
     def spectrum(self, grid_deg: np.ndarray) -> np.ndarray:
         return self.unpacked().spectrum(grid_deg)
 
+    def responses(self, angles_deg: np.ndarray, elevations_deg: np.ndarray | None) -> np.ndarray:
+        return self.setup.responses(angles_deg, elevations_deg)
+
     def beam(self, toward_deg: float, grid_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.unpacked().beam(toward_deg, grid_deg)

@@ -51,6 +51,12 @@ class Setup:
         """``(..., lags, N, N)`` and the decomposition of lag 0, as a proposal is made from them."""
         return (lags, eigen) if self.decoupler is None else decoupled(lags, eigen, self.decoupler)
 
+    def responses(self, angles_deg: np.ndarray, elevations_deg: np.ndarray | None) -> np.ndarray:
+        """``(N, K)``, in the caller's order."""
+        response, order = self.response, self.order
+        vectors = response.steering(response.space.directions(angles_deg, elevations_deg))
+        return vectors if order is None else vectors[np.argsort(order)]
+
     def in_degrees(self, directions: np.ndarray, deviations: np.ndarray) -> tuple[np.ndarray, ...]:
         unseen = self.bias**2 + grating_variance(self.manifold.spacing_wl, directions)
         return in_degrees(self.response.space, directions, np.sqrt(deviations**2 + unseen))
@@ -129,6 +135,9 @@ class FrameEvidence:
             return response.on_horizon(coordinate)
         tilts = np.interp(coordinate, self.directions[0], tilts[0], period=2 * np.pi)
         return response.steering(np.stack([coordinate, tilts]))
+
+    def responses(self, angles_deg: np.ndarray, elevations_deg: np.ndarray | None) -> np.ndarray:
+        return self.setup.responses(angles_deg, elevations_deg)
 
     def beam(self, toward_deg: float, grid_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         manifold, order, matrix = self.setup.manifold, self.setup.order, self.matrix

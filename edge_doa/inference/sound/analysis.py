@@ -85,7 +85,7 @@ class Analysis:
         return points - points.mean(axis=0)
 
     def delays_s(self, directions: np.ndarray) -> np.ndarray:
-        """τ, by which each element hears ``(axes, D)`` earlier than the centre: ``(elements, D)``."""
+        """τ, by which each element hears ``(axes, D)`` before the centre: ``(elements, D)``."""
         return self._centred_s.dot(self.space.vectors(directions))
 
     def responses(self, directions: np.ndarray) -> np.ndarray:

@@ -67,7 +67,7 @@ class Beams:
         return ((vectors / np.sqrt(values)[:, None]) @ vectors.swapaxes(1, 2)).astype(np.float32)
 
     def whitened(self, vectors: np.ndarray) -> np.ndarray:
-        """Contiguous ``(bins, elements, any)``. The matrix is real, so it takes both parts alike."""
+        """Contiguous ``(bins, elements, any)``. The real matrix takes both parts alike."""
         return (self.whitening @ vectors.view(np.float32)).view(np.complex64)
 
     def toward(self, directions: np.ndarray) -> np.ndarray:

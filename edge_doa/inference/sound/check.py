@@ -30,7 +30,9 @@ class Evidence:
 
     def waves(self, sources: int | None, most: int) -> tuple[list[Detection], float]:
         """Without a network: the waves that stand out, and the share that they explain."""
-        found, residual = self._further([], self._whole, sources or most, forced=sources is not None)
+        found, residual = self._further(
+            [], self._whole, sources or most, forced=sources is not None
+        )
         return found[:sources], residual.share
 
     def checked(self, proposed: list[Detection], most: int) -> tuple[list[Detection], float] | None:
@@ -53,9 +55,11 @@ class Evidence:
             if wave.sigmas < search.least_sigmas:
                 return None
             found, residual = [wave.detection], residual.without(wave.vector)
+        # Where the network has missed the strongest wave, its others are as likely to be aliases.
+        least = SOUND.kept_sigmas if led else search.least_sigmas
         for place in order:
             (own,) = residual.support(waves[:, place, None]).sigmas
-            if own > SOUND.kept_sigmas and len(found) < max(most, count):
+            if own > least and len(found) < max(most, count):
                 found.append(proposed[place])
                 if led and len(found) == count:
                     return None
@@ -83,7 +87,10 @@ class Evidence:
             if wave.sigmas >= self._search.least_sigmas:
                 found = [*found, wave.detection]
             elif forced:
-                found = [*found, wave.detection._replace(deviation=wave.detection.deviation + np.pi)]
+                found = [
+                    *found,
+                    wave.detection._replace(deviation=wave.detection.deviation + np.pi),
+                ]
             else:
                 break
             residual = residual.without(wave.vector)

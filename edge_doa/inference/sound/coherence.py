@@ -41,13 +41,9 @@ class Pairs:
 
     def __init__(self, analysis: Analysis) -> None:
         self.analysis = analysis
-        distances = analysis.per_hertz.distances_wl
-        chosen = [int(distances.sum(axis=1).argmax())]
-        while len(chosen) < min(len(distances), SOUND.most_paired):
-            chosen.append(int(distances[chosen].min(axis=0).argmax()))
-        self.elements = np.sort(chosen)
+        self.elements = chosen = analysis.per_hertz.spread_out(SOUND.most_paired)
         self.first, self.second = np.triu_indices(len(chosen), 1)  # among ``elements``
-        self._places = self.elements[self.first] * len(distances) + self.elements[self.second]
+        self._places = chosen[self.first] * analysis.per_hertz.elements + chosen[self.second]
         points = analysis.per_hertz.points_wl[self.elements]
         self.points_s = points - points.mean(axis=0)
 

@@ -87,17 +87,18 @@ class CoreBeams(Beams):
         sums, scratch = _aligned(grid.directions, stride), _aligned(2 * elements + 1, stride)
         sums.fill(0)
         figures = np.empty((3 + len(offsets), bins, windows), np.float32)
-        results = np.empty((bins, windows), np.int32), *figures[:3], figures[3:]
+        best = np.empty((bins, windows), np.int32)
+        scan = Scan(best, figures[0], figures[1], figures[2], figures[3:], sums)
         job = _Scan(
             addressof(grid),
             _address(unit),
             windows,
             stride,
             len(offsets),
-            *map(_address, (_offset_table(offsets), scratch, *results, sums)),
+            *map(_address, (_offset_table(offsets), scratch, *scan)),
         )
         self.core.edoa_host_scan(byref(job))
-        return Scan(*results, sums[:, :windows] * np.float32(1 / bins))
+        return scan._replace(by_window=sums[:, :windows] * np.float32(1 / bins))
 
     def poll(self, voters: Voters) -> Poll:
         return CorePoll(self, voters)
@@ -113,7 +114,9 @@ class CorePoll(Poll):
         self._voters = byref(_Voters(len(voters.bins), *map(_address, voters)))
 
     def votes(self, directions: np.ndarray | None = None) -> np.ndarray:
-        table, _room = self._beams.grid_table if directions is None else self._beams.table(directions)
+        table, _room = (
+            self._beams.grid_table if directions is None else self._beams.table(directions)
+        )
         votes = _aligned(len(self.voters.bins), table.width)
         self._beams.core.edoa_host_vote(byref(table), self._voters, _address(votes))
         return votes[:, : table.directions]

@@ -74,7 +74,9 @@ class DelaySearch:
         top = analysis.first_bin + len(analysis.frequencies_hz)
         self.points = 1 << (_LAGS_PER_CYCLE * top - 1).bit_length()
         self.lags_per_s = self.points * analysis.rate_hz / analysis.length
-        self._baselines = (pairs.points_s[pairs.first] - pairs.points_s[pairs.second]) * self.lags_per_s
+        self._baselines = (
+            pairs.points_s[pairs.first] - pairs.points_s[pairs.second]
+        ) * self.lags_per_s
         self._lengths = np.linalg.norm(self._baselines, axis=1)
         self._slack = int(SOUND.wavefront_error * self._lengths.max()) + 1
         most = int(self._lengths.max()) + 1 + self._slack
@@ -89,7 +91,9 @@ class DelaySearch:
 
     def places(self, directions: np.ndarray) -> np.ndarray:
         """Those of each pair's delay in ``Correlations``: ``(pairs, D)``."""
-        return np.rint(self._baselines.dot(self._space.vectors(directions))).astype(int) + self._zeros
+        return (
+            np.rint(self._baselines.dot(self._space.vectors(directions))).astype(int) + self._zeros
+        )
 
     @cached_property
     def _grid_places(self) -> np.ndarray:
@@ -120,7 +124,8 @@ class DelaySearch:
             cells = self._divided(cells[:, np.argsort(-scores)[:_KEPT_CELLS]], step)
             step /= 3
             scores = self._in_cells(correlations, self.places(cells), step)
-        u, chosen = self._space.vectors(cells), []
+        u = self._space.vectors(cells)
+        chosen: list[np.intp] = []
         while len(chosen) < _CANDIDATES and np.isfinite(scores.max()):
             chosen.append(scores.argmax())
             scores[np.linalg.norm(u - u[:, chosen[-1:]], axis=0) < 2 * self._resolution] = -np.inf
@@ -162,7 +167,9 @@ class DelaySearch:
         curvature = np.maximum(peaks.slopes(score(points), steps)[1], 1 / (40 * steps) ** 2)
         variance = CORRELATED_BINS / curvature + peaks.floor_variance(analysis, direction)
         variance += peaks.spread(analysis, tops, ratios / CORRELATED_BINS, direction)
-        return Wave(Detection(direction, np.sqrt(variance), ratios[best]), waves[:, best], sigmas[best])
+        return Wave(
+            Detection(direction, np.sqrt(variance), ratios[best]), waves[:, best], sigmas[best]
+        )
 
     def _bent_wave(self, residual: Residual, correlations: Correlations) -> Wave:
         """A front that is not quite plane: the source is near, or the survey or the speed is off.

@@ -130,6 +130,12 @@ class SoundTuning:
         meaning="the threshold of a single test, such as that of a proposed direction",
         basis="a false-alarm rate of about 2%",
     )
+    least_decay_db: float = given(
+        6.0,
+        unit="dB in a frame",
+        meaning="the fall of a frame without an onset from which it is reverberation, and unchecked",
+        basis="a reverberation time of 2.5 s",
+    )
     rival_share: float = given(
         0.8,
         unit="of a log likelihood ratio",

@@ -23,7 +23,7 @@ class Detection(NamedTuple):
 
 
 def _speeds(analysis: Analysis, direction: np.ndarray) -> np.ndarray:
-    """How fast u moves with each coordinate, which near the zenith is taken as no less than 0.15."""
+    """How fast u moves with each coordinate, and near the zenith no slower than 0.15."""
     return np.maximum(analysis.space.speeds(direction), 0.15)
 
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from .beams import Beams, Scan, neighbour_places
+from .parameters import SOUND
 
 # The neighbours whose agreement with a point's direction is one input, in bins and in windows.
 _GROUPS = (
@@ -29,6 +31,7 @@ class Heard(NamedTuple):
     unit: np.ndarray  # (bins, elements, windows): whitened, and of length 1
     best: np.ndarray  # (points,): the most that any direction explains, on the grid or off it
     response: np.ndarray  # (grid,): the mean over all points
+    dies_away: bool  # whether the frame is only the decay of an earlier sound
 
 
 class Points:
@@ -61,12 +64,14 @@ class Points:
         scan, level = self.beams.scan(unit, _OFFSETS), np.log(power)
         response = scan.by_window @ _mean_weights(level.shape[1])
         rise = _rise(level)
+        slope, onset = _trend(level, rise)
         columns = [
             *_level_inputs(level, rise),
             *_direction_inputs(scan, response, unit),
             *self._coherences(spectra),
             *self._array_inputs,
-            *_frame_inputs(level, rise),
+            math.tanh(slope),
+            math.tanh(onset / 2 + 0.25),
             *self._band_inputs,
         ]
         table = np.empty((inputs, *power.shape), np.float32)
@@ -74,7 +79,8 @@ class Points:
             row[...] = column
         table.clip(-1, 1, out=table)
         best = np.minimum(scan.peak + self._slack, np.maximum(scan.peak, 1))
-        return Heard(table.reshape(inputs, -1).T, unit, best.ravel(), response)
+        dies_away = onset < 0 and 20 / math.log(10) * slope < -SOUND.least_decay_db
+        return Heard(table.reshape(inputs, -1).T, unit, best.ravel(), response, dies_away)
 
     def _coherences(self, spectra: np.ndarray) -> np.ndarray:
         """How near each bin is to rank one, before and after whitening; -1 is unshared noise."""
@@ -191,10 +197,12 @@ def _direction_inputs(scan: Scan, response: np.ndarray, unit: np.ndarray) -> lis
     ]
 
 
-def _frame_inputs(level: np.ndarray, rise: np.ndarray) -> list[Column]:
-    """A frame that only decays, with no onset in it, is a room's answer to an earlier sound."""
+def _trend(level: np.ndarray, rise: np.ndarray) -> tuple[float, float]:
+    """The mean level's change over half of the frame, and its steepest rise.
+
+    A frame that only decays, with no onset in it, is a room's answer to an earlier sound.
+    """
     bins, windows = level.shape
-    time = np.linspace(-1, 1, windows, dtype=np.float32)
+    time = (np.arange(windows, dtype=np.float32) - (windows - 1) / 2) * (2 / max(windows - 1, 1))
     slope = _mean_weights(bins) @ level @ time * (3 / windows)
-    onsets = _mean_weights(bins) @ rise
-    return [np.tanh(slope), np.tanh(onsets[2:].max(initial=-1.0) / 2 + 0.25)]
+    return float(slope), float((_mean_weights(bins) @ rise)[2:].max(initial=-1.0))

@@ -44,7 +44,8 @@ class Hearing:
             found, share = evidence.waves(sources, most)
             return Reading(found, evidence.spectrum, share)
         proposed = ballot.choose(sources, memory, most)
-        checked = evidence.checked(proposed, most) if evidence and sources != 0 else None
+        checks = sources != 0 and not ballot.dies_away  # along a bare room, a tail is two waves
+        checked = evidence.checked(proposed, most) if evidence and checks else None
         if not (evidence and checked):
             return Reading(proposed, ballot.scores, ballot.explained(proposed))
         found, share = checked

@@ -41,6 +41,7 @@ class Ballot:
     analysis: Analysis
     poll: Poll
     votes: np.ndarray  # (points, grid)
+    dies_away: bool
 
     @property
     def weights(self) -> np.ndarray:
@@ -131,7 +132,9 @@ class Ballot:
             scores = scores + 4 * none * memory / max(memory.max(), _FADED)
         if not sure and analysis.space.axes > 1:  # above or below a talker, it is a reflection
             for direction in chosen:
-                scores = scores * (np.cos(analysis.grid[0] - direction[0]) < np.cos(SOUND.same_source))
+                scores = scores * (
+                    np.cos(analysis.grid[0] - direction[0]) < np.cos(SOUND.same_source)
+                )
         return int(scores.argmax()), gains, sure
 
     def _detection(
@@ -171,7 +174,9 @@ def cast(points: Points, backend: Backend, heard: Heard) -> Ballot:
     kept = np.arange(len(output))
     if len(kept) > SOUND.voting_points:  # among equals the lower bins, in every back end
         ranks = output[:, 0].astype(np.float64) - kept * (1e-4 / len(kept))
-        kept = np.flatnonzero(ranks >= np.partition(ranks, -SOUND.voting_points)[-SOUND.voting_points])
+        kept = np.flatnonzero(
+            ranks >= np.partition(ranks, -SOUND.voting_points)[-SOUND.voting_points]
+        )
     weight, sharpness = output[kept].T * np.float32(backend.output_scale)
     voters = Voters(
         unit=heard.unit.swapaxes(1, 2).reshape(bins * windows, -1).take(kept, axis=0),
@@ -181,4 +186,4 @@ def cast(points: Points, backend: Backend, heard: Heard) -> Ballot:
         weights=WEIGHT_SCALE * np.log1p(np.exp(np.minimum(weight + WEIGHT_OFFSET, 80))),
     )
     poll = points.beams.poll(voters)
-    return Ballot(points.analysis, poll, poll.votes())
+    return Ballot(points.analysis, poll, poll.votes(), heard.dies_away)

@@ -1,0 +1,133 @@
+"""``edge-doa listen``."""
+
+from __future__ import annotations
+
+import os
+import sys
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..errors import InputError, require
+from ..formats.block import Block
+from ..frames.labelled import check_directions
+from ..listening.directions import Direction
+from ..listening.files import ENDINGS, RADIO_FORMATS, SOUND_FORMATS, Files
+from ..listening.listener import Listener
+from ..listening.outputs import MOST_CHANNELS, Channels, Folder, Output, check_folder
+from ..loop.runner import run
+from ..loop.settings import Settings
+from . import options, say, writing
+from .config import config
+from .outputs import open_sinks, say_progress
+
+
+class Toward(click.ParamType):
+    name = "az[,el]"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Direction:
+        if isinstance(value, Direction):
+            return value
+        parts = str(value).replace(":", ",").split(",")
+        if len(parts) > 2:
+            self.fail(f"{value!r} is not like 40 or 40,15; repeat --toward for more", param, ctx)
+        kinds = options.DEGREES, options.ELEVATION
+        return Direction(
+            *(kind.convert(part, param, ctx) for kind, part in zip(kinds, parts, strict=False))
+        )
+
+
+@click.command("listen")
+@options.source
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path, allow_dash=True),
+    required=True,
+    help="A file, a folder for the tracks, or - for standard output.",
+)
+@click.option(
+    "--toward",
+    type=Toward(),
+    multiple=True,
+    help="A direction for the next channel; repeat for more. [default: follow the tracks]",
+)
+@click.option(
+    "--output-format",
+    type=options.choice((*SOUND_FORMATS, *RADIO_FORMATS)),
+    help="[default: by name, or wav; for radio sigmf, and cf32 in a pipe]",
+)
+@writing.force
+@config
+@options.reading
+@options.estimating
+@options.sources
+@options.ignore
+@options.self_calibration
+@options.frames
+def command(
+    output: Path, toward: tuple[Direction, ...], output_format: str | None, **given: Any
+) -> None:
+    """Separate the sources, and write each one's sound or I and Q.
+
+    With --toward, OUTPUT has a channel for each direction. Without, it is a folder with a file for
+    each track. A file or a pipe then has a channel for each of --sources, or one.
+
+    \b
+    Examples:
+      edge-doa listen meeting.wav --array respeaker-usb -o talkers
+      edge-doa listen audio:respeaker --array respeaker-usb --toward 40 -o - | aplay
+      edge-doa listen kraken:localhost --array kraken:20cm \\
+          --offset 25kHz --bandwidth 12.5kHz -o transmitters
+    """
+    settings, destination = Settings.take({**given, "track": True}), writing.destination()
+    path = None if str(output) == "-" else output
+    named = ENDINGS.get(output.suffix.lower()) if not output.is_dir() else None
+    into_folder = path is not None and not (
+        toward or named or output.is_fifo() or output.is_char_device()
+    )
+    count = len(toward) or settings.sources or 1
+    _check(settings, toward, count)
+    if into_folder:
+        check_folder(output)
+    elif path:
+        destination.check(path)
+    elif sys.stdout.isatty():
+        raise InputError("standard output is a terminal; pipe it to a player, or name a file")
+    if (output_format or named) == "flac":
+        require("soundfile", "audio", "writing FLAC")
+
+    def files_like(frame: Block) -> Files:
+        piped = not into_folder and (path is None or (os.path.exists(path) and not path.is_file()))
+        if frame.real and output.suffix and not (into_folder or piped or output_format or named):
+            raise InputError(f"cannot tell the format of {output}; end the name in .wav or .flac")
+        return Files.like(frame, output_format or named, destination, piped=piped)
+
+    def open_output(files: Files) -> Output:
+        return Folder(files, output, say) if into_folder else Channels(files, path, toward, count)
+
+    with (
+        closing(Listener(settings, files_like, open_output)) as listener,
+        open_sinks(settings, {"format": "none", "web": False}) as sinks,
+    ):
+        progress = run(
+            settings,
+            [*sinks, listener],
+            frames=given["frames"],
+            keep_tail=True,
+            split=listener.split,
+        )
+        listener.finish()
+    say_progress(progress)
+
+
+def _check(settings: Settings, toward: tuple[Direction, ...], count: int) -> None:
+    if count > MOST_CHANNELS:
+        raise InputError(f"an output has at most {MOST_CHANNELS} channels; give fewer directions")
+    for turn, (angle_deg, elevation_deg) in enumerate(toward):
+        elevations = None if elevation_deg is None else (elevation_deg,)
+        check_directions(settings.geometry, (angle_deg,), elevations, origin="--toward")
+        if any(toward[turn].apart_deg(earlier) < 1e-3 for earlier in toward[:turn]):
+            raise InputError(f"--toward {toward[turn]} is given twice; give each direction once")

@@ -1,0 +1,1 @@
+"""From directions to each source's own samples."""
