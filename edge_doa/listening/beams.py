@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import SPEED_OF_SOUND_M_S
+from ..dsp.features.channels import silent
 from ..dsp.features.covariance import covariance
 from ..dsp.geometry.manifold import Manifold
 from ..dsp.separation.nulling import DelayLine, null_steering
@@ -68,6 +69,7 @@ class SoundBeams:
         if settings.correction:
             factors = settings.correction.sound_factors(self._separator.frequencies_hz)
             self._separator.factors = factors[self._elements].astype(np.complex64)
+        self._reference = 0
         self._last: tuple[dict[Hashable, np.ndarray], list[Hashable]] = {}, []
 
     @property
@@ -91,11 +93,21 @@ class SoundBeams:
         for key in [key for key in others if key not in sources][: SEPARATION.most_interferers]:
             sources[key] = others[key]
         self._last = {key: self._vector(one) for key, one in sources.items()}, list(wanted)
-        self._separator.use(~np.isin(self._elements, report.dead))
+        self._choose_microphones(report)
         x = _finite(frame.data[self._elements])
         pieces = np.array_split(x, max(round(x.shape[1] / self._frame), 1), axis=1)
         parts = [self._separator.add(piece, *self._last) for piece in pieces]
         return {key: np.concatenate([part[key] for part in parts]) for key in wanted}
+
+    def _choose_microphones(self, report: Report) -> None:
+        """The mixture learns a noisy microphone, but not a silent one. Neither is the reference."""
+        elements = self._elements.tolist()
+        if report.estimate.sources or report.dead:
+            quiet = silent([report.powers[element] for element in elements])
+            used = [place for place in range(len(elements)) if place not in quiet]
+            working = [place for place in used if elements[place] not in report.dead] or used
+            self._reference = self._reference if self._reference in working else working[0]
+            self._separator.use(np.array(used), self._reference)
 
     def _vector(self, direction: Direction) -> np.ndarray:
         angle_deg, elevation_deg = direction

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..dsp.features.channels import short_powers
+from ..dsp.features.channels import short_powers, variances
 from ..errors import InputError
 from ..formats.bearings import Bearings
 from ..formats.block import Block
@@ -123,7 +123,7 @@ class Signal:
             return frame, powers or short_powers(frame.data)
         with np.errstate(all="ignore"):
             if frame.real:
-                return frame, frame.data.var(axis=1, dtype=float).tolist()
+                return frame, variances(frame.data)
             reduced = frame.as_covariance()
             return reduced, reduced.data.real.diagonal().tolist()
 

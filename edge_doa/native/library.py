@@ -113,7 +113,7 @@ _ARGUMENTS = {
     "encode": (*_FRAMES, c_void_p, c_void_p),
     "finish": (c_void_p, c_void_p, c_void_p, c_int, c_int, c_void_p),
     "fill": (c_void_p, c_void_p, c_int, c_void_p, c_void_p),
-    "scan": (c_void_p,),
+    "points": (c_void_p,),
     "vote": (c_void_p, c_void_p, c_void_p),
     "gain": (c_void_p, c_void_p, c_int, c_void_p, c_void_p),
     "refine": (c_void_p, c_void_p, c_uint32, c_int, c_void_p, c_int, c_void_p),

@@ -4,26 +4,7 @@
  * whitened responses, with `width` the directions rounded up to LANES. Points are (bins, elements,
  * windows), complex. Every inner loop has a fixed length, which the compiler vectorises.
  */
-#include <math.h>
-#include <stddef.h>
-#include <stdint.h>
-#include <string.h>
-
-#define LANES 16
-#define WINDOWS 32 /* that are scanned at once */
-#define INLINE static inline __attribute__((always_inline))
-#define EACH(i, count) for (int i = 0; i < (count); i++)
-/* GCC unrolls a short loop before it vectorises, and then leaves it scalar. */
-#ifdef __clang__
-#define ACROSS EACH
-#else
-#define ACROSS(i, count) _Pragma("GCC unroll 4") EACH(i, count)
-#endif
-
-typedef struct {
-    int bins, elements, directions, width;
-    float *beams;
-} table;
+#include "sound.h"
 
 /* `scratch` has 4 * elements * LANES floats. `turns` is (elements, width): the delay of each
  * element in periods of one bin's spacing. */
@@ -33,7 +14,7 @@ INLINE void fill(const table *t, const double *turns, int first_bin, const float
     float *re = scratch, *im = re + n * LANES, *step_re = im + n * LANES;
     float *step_im = step_re + n * LANES;
     for (int start = 0; start < t->width; start += LANES) {
-        EACH(m, n) EACH(d,LANES) {
+        EACH(m, n) EACH(d, LANES) {
             const int at = m * LANES + d;
             re[at] = step_re[at] = 1, im[at] = step_im[at] = 0;
             if (start + d >= t->directions) continue;
@@ -64,95 +45,75 @@ INLINE void fill(const table *t, const double *turns, int first_bin, const float
     }
 }
 
-/* |beam . point|^2 of one direction for WINDOWS points, whose planes are `stride` apart. */
-INLINE void responses(const float *beam, int width, const float *points, int stride, int n,
-                      float *restrict out) {
-    float re[WINDOWS] = {0}, im[WINDOWS] = {0};
-    EACH(m, n) {
-        const float a = beam[m * width], b = beam[(n + m) * width];
-        const float *x = points + 2 * m * stride, *y = x + stride;
-        ACROSS(w, WINDOWS) re[w] += a * x[w], im[w] += a * y[w];
-        ACROSS(w, WINDOWS) re[w] -= b * y[w], im[w] += b * x[w];
-    }
-    ACROSS(w, WINDOWS) out[w] = re[w] * re[w] + im[w] * im[w];
+INLINE float *responses_of(const edoa_scan *s, int bin) {
+    const size_t rows = (size_t)(bin % (2 * s->reach + 1)) * s->grid->directions;
+    return s->scratch + (2 * s->grid->elements + rows) * s->stride;
 }
 
-INLINE int within(int index, int size) { return index < 0 ? 0 : index < size ? index : size - 1; }
-
-typedef struct {
-    const table *grid;
-    const float *unit;
-    int windows, stride; /* the latter is the former rounded up to WINDOWS */
-    int offsets;
-    const int32_t *offset; /* (offsets, 2): in bins and in windows */
-    float *scratch;        /* (2 * elements + 1) * stride */
-    /* The results. All but the last are (bins, windows). */
-    int32_t *best;
-    float *peak, *mean, *in_bin, *neighbours; /* the last has a leading axis of `offsets` */
-    float *by_window;                         /* (directions, stride), zeroed */
-} edoa_scan;
-
-INLINE void scan_bin(const edoa_scan *s, int bin) {
-    const table *t = s->grid;
-    const int n = t->elements, windows = s->windows, stride = s->stride;
-    const float *beams = t->beams + (size_t)bin * 2 * n * t->width;
-    float *planes = s->scratch, *row = planes + 2 * n * stride;
-    EACH(m, n) EACH(w, windows) EACH(part, 2) {
-        planes[(2 * m + part) * stride + w] = s->unit[2 * (((size_t)bin * n + m) * windows + w) + part];
-    }
-    for (int start = 0; start < windows; start += WINDOWS) {
-        float peak[WINDOWS] = {0}, sum[WINDOWS] = {0}, now[WINDOWS];
-        int32_t best[WINDOWS] = {0};
-        EACH(d, t->directions) {
-            float *restrict total = s->by_window + (size_t)d * stride + start;
-            responses(beams + d, t->width, planes + start, stride, n, now);
-            ACROSS(w, WINDOWS) {
-                best[w] = now[w] > peak[w] ? d : best[w];
-                peak[w] = now[w] > peak[w] ? now[w] : peak[w];
-                sum[w] += now[w], total[w] += now[w];
-            }
+/* |beam . point|^2 for every direction and WINDOWS points of a bin, from window `start`. */
+INLINE void respond(const edoa_scan *s, int bin, int start, int n) {
+    const int width = s->grid->width, stride = s->stride, directions = s->grid->directions;
+    const float *restrict beams = s->grid->beams + (size_t)bin * 2 * n * width;
+    const float *restrict planes = s->scratch + start;
+    float *restrict out = responses_of(s, bin) + start, *restrict total = s->by_window + start;
+    float peak[WINDOWS] = {0}, sum[WINDOWS] = {0};
+    int32_t best[WINDOWS] = {0};
+    for (int d = 0; d < directions; d++, out += stride, total += stride) {
+        float re[WINDOWS] = {0}, im[WINDOWS] = {0};
+        EACH(m, n) {
+            const float a = beams[m * width + d], b = beams[(n + m) * width + d];
+            const float *x = planes + 2 * m * stride, *y = x + stride;
+            ACROSS(w, WINDOWS) re[w] += a * x[w], im[w] += a * y[w];
+            ACROSS(w, WINDOWS) re[w] -= b * y[w], im[w] += b * x[w];
         }
-        for (int w = 0; w < WINDOWS && start + w < windows; w++) {
-            const int at = bin * windows + start + w;
-            s->best[at] = best[w], s->peak[at] = peak[w], s->mean[at] = sum[w] / t->directions;
+        ACROSS(w, WINDOWS) {
+            const float now = re[w] * re[w] + im[w] * im[w];
+            best[w] += (d - best[w]) & -(now > peak[w]); /* a condition would be a branch */
+            peak[w] = now > peak[w] ? now : peak[w];
+            sum[w] += now, total[w] += now, out[w] = now;
         }
     }
-    /* What each point's own best direction explains of the other points of its bin. */
+    for (int w = 0; w < WINDOWS && start + w < s->windows; w++) {
+        const int at = bin * s->windows + start + w;
+        s->best[at] = best[w], s->peak[at] = peak[w], s->mean[at] = sum[w] / directions;
+    }
+}
+
+/* What each point's own best direction explains of other points. */
+INLINE void compare(const edoa_scan *s, int bin) {
+    const int windows = s->windows, stride = s->stride, bins = s->grid->bins;
+    const int32_t *best = s->best + bin * windows;
     EACH(w, windows) {
-        const int at = bin * windows + w;
-        float sums[LANES] = {0}, sum = 0;
-        for (int start = 0; start < windows; start += WINDOWS) {
-            responses(beams + s->best[at], t->width, planes + start, stride, n, row + start);
-            ACROSS(k, LANES) sums[k] += row[start + k] + row[start + LANES + k];
-        }
-        EACH(k, LANES / 2) sums[k] += sums[k + LANES / 2];
-        EACH(k, LANES / 2) sum += sums[k];
-        s->in_bin[at] = sum / windows;
-        EACH(k, s->offsets) {
-            if (s->offset[2 * k]) continue;
-            s->neighbours[k * t->bins * windows + at] = row[within(w + s->offset[2 * k + 1], windows)];
-        }
+        const float *row = responses_of(s, bin) + (size_t)best[w] * stride;
+        float sums[4] = {0};
+        for (int k = 0; k < stride; k += 4) ACROSS(j, 4) sums[j] += row[k + j];
+        s->in_bin[bin * windows + w] = (sums[0] + sums[1] + sums[2] + sums[3]) / windows;
+    }
+    EACH(k, s->offsets) {
+        const float *other = responses_of(s, within(bin + s->offset[2 * k], bins));
+        float *restrict out = s->neighbours + ((size_t)k * bins + bin) * windows;
+        const int later = s->offset[2 * k + 1];
+        EACH(w, windows) out[w] = other[best[w] * stride + within(w + later, windows)];
     }
 }
 
 INLINE void scan(const edoa_scan *s) {
-    const table *t = s->grid;
-    const int n = t->elements, windows = s->windows;
+    const int n = s->grid->elements, bins = s->grid->bins;
     memset(s->scratch, 0, sizeof(float) * 2 * n * s->stride);
-    EACH(bin, t->bins) scan_bin(s, bin);
-    EACH(bin, t->bins) EACH(k, s->offsets) {
-        if (!s->offset[2 * k]) continue;
-        const size_t other = within(bin + s->offset[2 * k], t->bins);
-        EACH(w, windows) {
-            const float *beam = t->beams + other * 2 * n * t->width + s->best[bin * windows + w];
-            const float *x = s->unit + 2 * (other * n * windows + w);
-            float re = 0, im = 0;
-            for (int m = 0; m < n; m++, x += 2 * windows) {
-                const float a = beam[m * t->width], b = beam[(n + m) * t->width];
-                re += a * x[0] - b * x[1], im += a * x[1] + b * x[0];
-            }
-            s->neighbours[(k * t->bins + bin) * windows + w] = re * re + im * im;
+    memset(s->by_window, 0, sizeof(float) * s->grid->directions * s->stride);
+    EACH(bin, bins + s->reach) {
+        for (int m = 0; m < n && bin < bins; m++) {
+            const float *x = s->unit + 2 * ((size_t)bin * n + m) * s->windows;
+            float *restrict re = s->scratch + 2 * m * s->stride, *restrict im = re + s->stride;
+            EACH(w, s->windows) re[w] = x[2 * w], im[w] = x[2 * w + 1];
         }
+        for (int start = 0; start < s->windows && bin < bins; start += WINDOWS) {
+            if (n == 4) /* most boards; their points then stay in registers */
+                respond(s, bin, start, 4);
+            else
+                respond(s, bin, start, n);
+        }
+        if (bin >= s->reach) compare(s, bin - s->reach);
     }
 }
 
@@ -207,29 +168,6 @@ INLINE void gain(const edoa_voters *v, const float *votes, int width, const floa
         }
     }
 }
-
-/* Each entry is compiled for the widest vectors too, and asks the processor which it has. */
-#if defined(__x86_64__) && !defined(EDOA_PLAIN)
-#ifdef __clang__
-#define WIDEST __attribute__((target("avx512f,avx2,fma"), min_vector_width(512)))
-#else
-#define WIDEST __attribute__((target("avx512f,avx2,fma,prefer-vector-width=512")))
-#endif
-#define ENTRY(name, parameters, arguments)                                                         \
-    WIDEST static void name##_avx512 parameters { name arguments; }                                \
-    __attribute__((target("avx2,fma"))) static void name##_avx2 parameters { name arguments; }     \
-    void edoa_host_##name parameters {                                                             \
-        if (__builtin_cpu_supports("avx512f"))                                                     \
-            name##_avx512 arguments;                                                               \
-        else if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))                  \
-            name##_avx2 arguments;                                                                 \
-        else                                                                                       \
-            name arguments;                                                                        \
-    }
-#else
-#define ENTRY(name, parameters, arguments)                                                         \
-    void edoa_host_##name parameters { name arguments; }
-#endif
 
 ENTRY(fill, (const table *t, const double *turns, int first_bin, const float *white, float *room),
       (t, turns, first_bin, white, room))

@@ -13,9 +13,8 @@ from ..inference.manifest import SOUND_INPUTS, SOUND_OUTPUTS
 from ..inference.sound import votes
 from ..inference.sound.analysis import Analysis, centred
 from ..inference.sound.coherence import coherences
-from ..inference.sound.core import fastest_beams
+from ..inference.sound.core import fastest_points
 from ..inference.sound.microphones import faulty, suffices
-from ..inference.sound.points import Points
 from ..inference.sound.scale import DEFAULT_BAND_HZ
 from ..simulation.talkers import (
     FRAMES_PER_ROOM,
@@ -91,7 +90,7 @@ def _room_examples(rng: np.random.Generator) -> Iterator[Example]:
     positions = draw_microphones(rng)
     band = _draw_band(rng)
     whole = Analysis(positions, RATE_HZ, band, SPEED_OF_SOUND_M_S)
-    all_points = Points(fastest_beams(whole))
+    all_points = fastest_points(whole)
     for frame in room_frames(rng, positions, _BROKEN_SHARE, band):
         points, x = all_points, centred(frame.x)[0]
         spectra = whole.spectra(x)
@@ -99,7 +98,7 @@ def _room_examples(rng: np.random.Generator) -> Iterator[Example]:
         if not live.all() and suffices(positions, live):
             spectra = np.ascontiguousarray(spectra[:, live])
             part = Analysis(positions[live], RATE_HZ, band, SPEED_OF_SOUND_M_S, whole.space, whole)
-            points = Points(fastest_beams(part))
+            points = fastest_points(part)
         heard = points(spectra, SOUND_INPUTS)
         directions, log_shares = _directions(points.analysis, frame, heard.response, rng)
         outputs = torch.tensor(points.beams.toward(directions)).mT @ torch.tensor(heard.unit)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 from scipy.signal import resample_poly
-from support import ROOT, angles, records, refuse, succeed, tool, unavailable
+from support import ROOT, angles, parse, records, refuse, succeed, tool, unavailable
 
 from edge_doa import EdgeDoaError, Estimator
 from edge_doa.arrays import parse_array
@@ -136,20 +136,38 @@ def test_simulated_sound_can_be_recorded_and_scored():
     assert float(succeed("eval", "take", "--array", LINE).stdout.splitlines()[3].split()[1]) < 2
 
 
-def test_live_capture_through_portaudio():
-    """ALSA's file plug-in plays a recording into a virtual input."""
+def pretend_card(name):
+    """ALSA's file plug-in plays heard.raw into a virtual input."""
     try:
         import sounddevice  # noqa: F401
     except OSError:
         unavailable("PortAudio is not installed")
-    np.tile(six_channels([250]), (10, 1)).astype("<f4").tofile("heard.raw")
     Path(".asoundrc").write_text(
-        f'pcm.pretend_array {{ type file slave.pcm {{ type null }} file "/dev/null" '
+        f'pcm.{name} {{ type file slave.pcm {{ type null }} file "/dev/null" '
         f'infile "{Path.cwd()}/heard.raw" }}'
     )
+
+
+def test_live_capture_through_portaudio():
+    np.tile(six_channels([250]), (10, 1)).astype("<f4").tofile("heard.raw")
+    pretend_card("pretend_array")
     env = {"HOME": str(Path.cwd())}
     (line,) = records(
         "audio:PRETEND", "--array", "respeaker-usb", "--frames", 12, "--summary", env=env
     )
     assert line["angles_deg"] == pytest.approx([250], abs=3)
     assert "'pretend_array'" in refuse("run", "audio:other", "--array", "respeaker-usb", env=env)
+
+
+def test_a_board_whose_name_contradicts_the_preset_brings_a_notice():
+    x = talk("respeaker-xvf3800", [250])
+    np.tile(np.vstack([x[:2], x]).T, (10, 1)).astype("<f4").tofile("heard.raw")
+    pretend_card("reSpeaker_XVF3800_4-Mic_Array")
+    words = "run", "audio:respeaker", "--frames", 8, "--summary", "--format", "jsonl", "--array"
+    wrong, right = (
+        succeed(*words, preset, env={"HOME": str(Path.cwd())})
+        for preset in ("respeaker-usb", "respeaker-xvf3800")
+    )
+    assert "give --array respeaker-xvf3800" in wrong.stderr
+    assert "give --array" not in right.stderr
+    assert parse(right.stdout)[0]["angles_deg"] == pytest.approx([250], abs=3)

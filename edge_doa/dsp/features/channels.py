@@ -18,6 +18,13 @@ def short_powers(x: np.ndarray) -> list[float]:
     return parts.dot(_mean_weights(x.shape[1])).tolist()
 
 
+def variances(x: np.ndarray) -> list[float]:
+    """Those of real ``(N, samples)``, in half of the time that ``var`` takes."""
+    centred = x.astype(float)
+    centred -= np.add.reduce(centred, axis=1, keepdims=True) / x.shape[1]
+    return [float(row.dot(row)) / len(row) for row in centred]
+
+
 @lru_cache(maxsize=8)
 def _mean_weights(snapshots: int) -> np.ndarray:
     """A product with these takes half the time of numpy's ``mean`` or ``einsum``."""

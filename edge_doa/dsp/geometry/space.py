@@ -80,6 +80,10 @@ class Space(ABC):
         """Kept to the directions that exist."""
         return directions
 
+    def vector(self, direction: np.ndarray) -> np.ndarray:
+        """The u of one direction, ``(axes,)``."""
+        return self.vectors(direction[:, None])[:, 0]
+
     def speeds(self, directions: np.ndarray) -> np.ndarray:
         """The lengths of the ``tangents``, for ``(axes,)`` or ``(axes, directions)``."""
         return np.ones(directions.shape)
@@ -235,6 +239,9 @@ class Sky(Horizon):
         return np.minimum(_arcsine_std_deg(tilt, deviation), 45.0)
 
     def vectors(self, directions: np.ndarray) -> np.ndarray:
+        if directions.ndim == 2:  # the same in a third of the time
+            azimuth, reach = directions
+            return np.array([np.cos(azimuth), np.sin(azimuth)]) * reach
         return super().vectors(directions[..., :1, :]) * directions[..., 1:, :]
 
     def tangents(self, directions: np.ndarray) -> np.ndarray:
@@ -248,6 +255,8 @@ class Sky(Horizon):
 
     def bounded(self, directions: np.ndarray) -> np.ndarray:
         """A step through the zenith comes down on the other side."""
+        if directions.shape == (2, 1) and 0 <= directions.item(1) <= 1:
+            return directions
         azimuth, reach = directions[..., :1, :], directions[..., 1:, :]
         return np.concatenate([azimuth + np.pi * (reach < 0), np.minimum(abs(reach), 1.0)], -2)
 

@@ -29,6 +29,7 @@ class _Class:
     covariances: np.ndarray  # the masked sum of x xᴴ
     lately: np.ndarray  # (bins,): its masked power, which decays as in a room
     direction: np.ndarray | None = None  # that of the prior
+    steady_s: float = 0.0  # for how long its level has not changed
 
 
 class Mixture:
@@ -42,6 +43,7 @@ class Mixture:
         self.reference = 0  # the microphone whose view of the sources is given
         self._sources: dict[Hashable, _Class] = {}
         self._beams = np.empty(0)
+        self._noise = np.full(len(frequencies_hz), np.inf, np.float32)  # the least recent power
 
     def _new(self, prior: np.ndarray) -> _Class:
         return _Class(prior, np.zeros_like(prior), np.zeros_like(prior), np.zeros_like(prior[0, 0]))
@@ -74,25 +76,40 @@ class Mixture:
 
     def learn(self, spectra: np.ndarray) -> np.ndarray:
         """Takes ``(N, windows, bins)``, and gives the masks: ``(sources, windows, bins)``."""
-        classes, size = [*self._sources.values(), self._rest], len(spectra)
-        worth = np.float32(SEPARATION.prior_windows)
+        classes, outers = [*self._sources.values(), self._rest], hermitian.outer(spectra)
+        powers, block_s = np.einsum("ii...", outers), spectra.shape[1] * self._hop_s
+        rise = np.float32(10 ** (SEPARATION.noise_rise_db_s * block_s / 10))
+        self._noise = np.minimum(self._noise * rise, powers.mean(axis=0) + _TINY)
+        worth, log_priors = np.float32(SEPARATION.prior_windows), self._by_level(classes, powers)
         shapes = np.stack([one.shapes + worth * one.prior for one in classes], axis=2)
-        outers = hermitian.outer(spectra)
-        masks, forms = _posteriors(hermitian.loaded(shapes, SEPARATION.loading), outers)
-        shares = self._with_reverberation(masks, np.einsum("ii...", outers))
-        weights = np.stack([masks * size / forms, shares], axis=1)
+        masks, forms = _posteriors(hermitian.loaded(shapes, SEPARATION.loading), outers, log_priors)
+        shares = self._with_reverberation(masks, powers, np.exp(log_priors[:-1]))
+        weights = np.stack([masks * len(spectra) / forms, shares], axis=1)
         sums = np.einsum("kstb,ijtb->ksijb", weights, outers)
         fading = np.exp(masks.sum(axis=1) * np.float32(-self._hop_s / SEPARATION.memory_s))
         for one, own, kept in zip(classes, sums, fading, strict=True):
             one.shapes = one.shapes * kept + own[0]
             one.covariances = one.covariances * kept + own[1]
-        self._beams = _wiener(
-            np.stack([one.covariances for one in classes], axis=2), self.reference
-        )
+        excess, held = np.log(powers / self._noise + 1e-3), masks[:-1].sum(axis=2) + _TINY
+        levels = np.einsum("ktb,tb->kt", masks[:-1], excess) / held
+        for one, swing in zip(classes, np.ptp(levels, axis=1).tolist(), strict=False):
+            one.steady_s = one.steady_s + block_s if swing < SEPARATION.steady_swing else 0.0
+        covariances = np.stack([one.covariances for one in classes], axis=2)
+        self._beams = _wiener(covariances, self.reference)
         return shares[:-1]
 
-    def _with_reverberation(self, masks: np.ndarray, powers: np.ndarray) -> np.ndarray:
-        """Most of the diffuse rest is the sources' own reverberation, and goes back to them.
+    def _by_level(self, classes: list[_Class], powers: np.ndarray) -> np.ndarray:
+        """Log priors. A source of one level, such as a fan, makes no point that stands out."""
+        steady = [one.steady_s >= SEPARATION.steady_s for one in classes]
+        if not any(steady):
+            return np.zeros((len(classes), 1, 1), np.float32)
+        excess = np.log(np.maximum(powers / (SEPARATION.noise_margin * self._noise), 1))
+        return np.multiply.outer(np.array(steady, np.float32) * -SEPARATION.steady_exponent, excess)
+
+    def _with_reverberation(
+        self, masks: np.ndarray, powers: np.ndarray, priors: np.ndarray
+    ) -> np.ndarray:
+        """Above the steady noise, the diffuse rest is mostly the sources' own reverberation.
 
         A source's part of it lies between its share of the window, and its share of the power that
         the bin has had lately.
@@ -104,10 +121,11 @@ class Mixture:
         lately = decays @ np.concatenate([earlier, masks[:-1] * powers], axis=1) + _TINY
         for one, own in zip(sources, lately, strict=True):
             one.lately = own[-1]
-        active = masks[:-1].mean(axis=2, keepdims=True) + _TINY
-        parts = (lately / lately.sum(axis=0) + active / active.sum(axis=0)) / 2
-        given = masks[-1] * np.float32(SEPARATION.reverberant_share)
-        return np.concatenate([masks[:-1] + parts * given, [masks[-1] - given]])
+        claims = (one * priors + _TINY for one in (lately, masks[:-1].mean(axis=2, keepdims=True)))
+        first, second = (one / one.sum(axis=0) for one in claims)
+        above_noise = powers / (powers + SEPARATION.noise_margin * self._noise)
+        given = masks[-1] * above_noise * np.float32(SEPARATION.reverberant_share)
+        return np.concatenate([masks[:-1] + (first + second) * (given / 2), [masks[-1] - given]])
 
     def separated(
         self, spectra: np.ndarray, masks: np.ndarray, keys: Sequence[Hashable]
@@ -119,11 +137,13 @@ class Mixture:
         return beams * (floor + (1 - floor) * masks[places])
 
 
-def _posteriors(shapes: np.ndarray, outers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _posteriors(
+    shapes: np.ndarray, outers: np.ndarray, log_priors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """With xᴴ B⁻¹ x. A class's prior in a window is its share of that window's bins."""
     inverses, log_determinants = hermitian.invert(shapes)
     forms = np.maximum(np.einsum("ijkb,ijtb->ktb", hermitian.pack(inverses), outers), _TINY)
-    logs = np.log(forms) * -len(outers) - log_determinants[:, None]
+    logs = np.log(forms) * -len(outers) - log_determinants[:, None] + log_priors
     likelihoods = np.exp(np.maximum(logs - logs.max(axis=0), np.float32(-30)))
     masks = likelihoods / likelihoods.sum(axis=0)
     for _ in range(SEPARATION.activity_rounds):

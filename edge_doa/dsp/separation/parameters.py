@@ -76,6 +76,36 @@ class SeparationTuning:
     reverberant_share: float = given(
         0.9, unit="of the diffuse rest", meaning="what is given back to the sources", basis=ROOMS
     )
+    noise_rise_db_s: float = given(
+        3.0,
+        unit="dB/s",
+        meaning="how fast the estimate of the steady noise may rise",
+        basis="speech has a weak quarter of a second in each bin every second or two",
+    )
+    noise_margin: float = given(
+        3.0,
+        unit="times the steady noise",
+        meaning="the power from which a point stands out from it",
+        basis=ROOMS,
+    )
+    steady_swing: float = given(
+        0.7,
+        unit="natural logarithm of power",
+        meaning="how far the mean level of a steady source's points varies within a block",
+        basis="3 dB; a fan's varies by half of that, and a talker's by twice as much and more",
+    )
+    steady_s: float = given(
+        1.0,
+        unit="s",
+        meaning="for how long it has to stay within that",
+        basis="several syllables",
+    )
+    steady_exponent: float = given(
+        6.0,
+        unit="power",
+        meaning="that of the excess over the noise with which a steady source's prior falls",
+        basis=ROOMS,
+    )
     decay_s: float = given(
         0.12,
         unit="s",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,15 +32,22 @@ class SoundSeparator:
         self._stft = Stft(len(points_s), hop, overlapping)
         self.frequencies_hz = np.fft.rfftfreq(self._stft.length, 1 / rate_hz)
         self.factors: np.ndarray | None = None  # (N, bins): those of a calibration
-        self._mixture = Mixture(points_s, self.frequencies_hz, hop / rate_hz)
+        self._new_mixture = partial(
+            Mixture, frequencies_hz=self.frequencies_hz, hop_s=hop / rate_hz
+        )
+        self._points_s, self._used = points_s, np.arange(len(points_s))
+        self._mixture = self._new_mixture(points_s)
         self._tails: dict[Hashable, np.ndarray] = {}
         self._history: deque[_Block] = deque()
         self._kept_windows = SEPARATION.pre_roll_s * rate_hz / hop
         self.position = -self._stft.lag  # that of the streams' ends
 
-    def use(self, live: np.ndarray) -> None:
-        """Says which microphones work. Sources are given as the first of those hears them."""
-        self._mixture.reference = int(live.argmax())
+    def use(self, microphones: np.ndarray, reference: int) -> None:
+        """Sources are given as ``reference`` hears them. A new choice starts the mixture anew."""
+        if not np.array_equal(microphones, self._used):
+            self._used, self._mixture = microphones, self._new_mixture(self._points_s[microphones])
+            self._history.clear()
+        self._mixture.reference = int(np.searchsorted(microphones, reference))
 
     def add(
         self, x: np.ndarray, directions: Mapping[Hashable, np.ndarray], wanted: Sequence[Hashable]
@@ -51,6 +59,7 @@ class SoundSeparator:
         spectra = self._stft.add(x)
         if self.factors is not None:
             spectra *= self.factors[:, None]
+        spectra = spectra if len(self._used) == len(spectra) else spectra[self._used]
         self.position += spectra.shape[1] * self._stft.hop
         if not spectra.shape[1]:
             return {key: np.empty(0, np.float32) for key in wanted}

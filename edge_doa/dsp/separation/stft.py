@@ -24,7 +24,7 @@ class Stft:
         windows = np.lib.stride_tricks.as_strided(
             held, (len(held), count, self.length), (steps[0], self.hop * steps[1], steps[1])
         )
-        return np.fft.rfft(windows * self._window).astype(np.complex64, copy=False)
+        return np.fft.rfft(windows * self._window, norm="ortho").astype(np.complex64, copy=False)
 
     def inverse(self, spectra: np.ndarray, tails: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """``(outputs, windows, bins)`` to a hop of samples for each window, and the next ``tails``.
@@ -32,7 +32,7 @@ class Stft:
         Those are ``(outputs, lag)``, and start as zeros.
         """
         outputs, count, _ = spectra.shape
-        hops = (np.fft.irfft(spectra, self.length) * self._back).reshape(
+        hops = (np.fft.irfft(spectra, self.length, norm="ortho") * self._back).reshape(
             outputs, count, -1, self.hop
         )
         sums = np.zeros((outputs, count * self.hop + self.lag), np.float32)

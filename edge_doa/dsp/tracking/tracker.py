@@ -36,11 +36,21 @@ class TrackLogic(NamedTuple):
     coasting: int = 20  # and after
     first_rate: float = _FIRST_RATE  # variance
     kept_rate: float = 1.0  # the share of its rate that a coasting track keeps for each frame
+    least_gate_deg: float = _LEAST_GATE_DEG
+    # The share of a jump's square that joins the variances, so that a second jump is followed.
+    manoeuvre: float = 0.0
 
 
 STEADY = TrackLogic()
+# People pause, and start to walk at once: 1 m/s at 1.5 m is 10° in a frame.
 TALKERS = TrackLogic(
-    confirming_hits=2, tentative_misses=8, coasting=32, first_rate=0.5**2, kept_rate=0.6
+    confirming_hits=2,
+    tentative_misses=8,
+    coasting=32,
+    first_rate=0.5**2,
+    kept_rate=0.6,
+    least_gate_deg=14.0,
+    manoeuvre=0.5,
 )
 
 
@@ -79,7 +89,7 @@ class _Axis:
     def innovation_variance(self, std: float) -> float:
         return self.variance + self.noise_scale * std**2
 
-    def correct(self, innovation: float, std: float) -> float:
+    def correct(self, innovation: float, std: float, manoeuvre: float) -> float:
         """How far the direction moves."""
         expected = self.innovation_variance(std)
         inflated = max(expected, innovation**2 / 9)  # an outlier moves the track only so far
@@ -88,6 +98,9 @@ class _Axis:
         self.rate_variance -= rate_gain * self.covariance
         self.covariance *= 1 - gain
         self.variance *= 1 - gain
+        jump = manoeuvre * 9 * (inflated - expected)
+        self.variance, self.rate_variance = self.variance + jump, self.rate_variance + jump
+        self.covariance += jump / 2
         nis = min(innovation**2 / expected, 9)  # normalised innovation squared, 1 on average
         scale = self.noise_scale * (0.92 + 0.08 * nis)
         self.noise_scale = min(max(scale, _LEAST_NOISE_SCALE), _MOST_NOISE_SCALE)
@@ -146,30 +159,33 @@ class _Filter:
 
     def predict(self, kept_rate: float) -> None:
         if self.misses:
-            self.sideways.rate *= kept_rate
-            self.upwards.rate *= kept_rate
+            for axis in (self.sideways, self.upwards):
+                axis.rate, axis.covariance = axis.rate * kept_rate, axis.covariance * kept_rate
+                axis.rate_variance *= kept_rate**2
         self.move(self.sideways.rate, self.upwards.rate)
         self.sideways.predict()
         self.upwards.predict()
         self.misses += 1
 
-    def cost(self, seen: Measurement) -> float | None:
+    def cost(self, seen: Measurement, least_gate_deg: float) -> float | None:
         """Twice the negative log likelihood of a measurement; None outside the gate."""
         total = 0.0
         arcs = self.arc_to(seen.angle_deg, seen.elevation_deg)
         axes = zip((self.sideways, self.upwards), arcs, _arc_stds(seen), (1, 3), strict=True)
         for axis, arc, std, widening in axes:  # a flat array's elevations scatter widely
             variance = axis.innovation_variance(std)
-            gate = min(max(_GATE_SIGMAS * math.sqrt(variance), _LEAST_GATE_DEG), _WIDEST_GATE_DEG)
+            gate = min(max(_GATE_SIGMAS * math.sqrt(variance), least_gate_deg), _WIDEST_GATE_DEG)
             if abs(arc) >= gate * widening:
                 return None
             total += arc**2 / variance + math.log(variance)
         return total
 
-    def correct(self, seen: Measurement) -> None:
+    def correct(self, seen: Measurement, manoeuvre: float) -> None:
         side, up = self.arc_to(seen.angle_deg, seen.elevation_deg)
         side_std, up_std = _arc_stds(seen)
-        self.move(self.sideways.correct(side, side_std), self.upwards.correct(up, up_std))
+        self.move(
+            self.sideways.correct(side, side_std, manoeuvre), self.upwards.correct(up, up_std, 0)
+        )
         self.hits, self.misses, self.unresolved = self.hits + 1, 0, 0
         self.seen = seen
 
@@ -242,9 +258,9 @@ class Tracker:
         free = dict(enumerate(measurements))
         resolved = _coast_unresolved([one for one in filters if one.id], free)
         for one, seen in self._match(resolved, free).items():
-            one.correct(seen)
+            one.correct(seen, logic.manoeuvre)
         for one, seen in self._match([one for one in filters if not one.id], free).items():
-            one.correct(seen)
+            one.correct(seen, logic.manoeuvre)
             if one.hits >= logic.confirming_hits:
                 self._confirm(one)
         kept = [
@@ -278,7 +294,7 @@ class Tracker:
             (cost, place, index)
             for place, one in enumerate(filters)
             for index, seen in free.items()
-            if (cost := one.cost(seen)) is not None
+            if (cost := one.cost(seen, self._logic.least_gate_deg)) is not None
         ]
         matched: dict[_Filter, Measurement] = {}
         for _, place, index in sorted(pairs):

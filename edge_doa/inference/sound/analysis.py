@@ -64,8 +64,11 @@ class Analysis:
         """``(elements, samples)`` to ``(elements, windows, bins)``."""
         if x.shape[1] < self.length:
             x = np.pad(x, ((0, 0), (0, self.length - x.shape[1])))
-        windows = np.lib.stride_tricks.sliding_window_view(x, self.length, axis=1)
-        return np.fft.rfft(windows[:, :: self.length // 2] * self._window)[..., self._bins]
+        hop, (down, along) = self.length // 2, x.strides
+        shape = len(x), x.shape[1] // hop - 1, self.length
+        windows = np.lib.stride_tricks.as_strided(x, shape, (down, hop * along, along))
+        # Without a norm, numpy transforms single precision as double.
+        return np.fft.rfft(windows * self._window, norm="ortho")[..., self._bins]
 
     def spectra(self, x: np.ndarray) -> np.ndarray:
         """``(elements, samples)`` to ``(bins, elements, windows)``, each channel at one level.
@@ -80,13 +83,13 @@ class Analysis:
         return spectra
 
     @cached_property
-    def _centred_s(self) -> np.ndarray:
+    def centred_s(self) -> np.ndarray:
         points = self.per_hertz.points_wl
         return points - points.mean(axis=0)
 
     def delays_s(self, directions: np.ndarray) -> np.ndarray:
         """τ, by which each element hears ``(axes, D)`` before the centre: ``(elements, D)``."""
-        return self._centred_s.dot(self.space.vectors(directions))
+        return self.centred_s.dot(self.space.vectors(directions))
 
     def responses(self, directions: np.ndarray) -> np.ndarray:
         """exp(j 2π f τ) for ``(axes, D)``: ``(bins, elements, D)``."""
@@ -119,7 +122,8 @@ class Analysis:
 
     def distances(self, direction: np.ndarray) -> np.ndarray:
         """From one direction, ``(axes,)``, to each point of ``grid``, in u."""
-        return np.linalg.norm(self._grid_vectors - self.space.vectors(direction[:, None]), axis=0)
+        apart = self._grid_vectors - self.space.vector(direction)[:, None]
+        return np.sqrt(np.add.reduce(apart * apart))
 
     def peak_deg(self, values: np.ndarray, index: int) -> float:
         """The top of the parabola through a point of ``grid_deg`` and its neighbours."""
@@ -137,15 +141,15 @@ class Analysis:
 
     @cached_property
     def _neighbours(self) -> np.ndarray:
-        """The nearest points to each of ``grid``, with itself: ``(points, 9)``."""
+        """The nearest points to each of ``grid``, with itself: ``(9, points)``."""
         u = self._grid_vectors.astype(np.float32)
-        return np.argpartition((u * u).sum(axis=0) - 2 * u.T @ u, 8, axis=1)[:, :9].copy()
+        return np.argpartition((u * u).sum(axis=0) - 2 * u.T @ u, 8, axis=1)[:, :9].T.copy()
 
     def grid_maxima(self, values: np.ndarray) -> np.ndarray:
         """The same over ``grid``."""
         if self.space.axes == 1:
             return self.maxima(values)
-        found = np.flatnonzero(values >= values[self._neighbours].max(axis=1))
+        found = np.flatnonzero(values >= np.maximum.reduce(values.take(self._neighbours)))
         return found[np.argsort(-values[found])]
 
     @cached_property

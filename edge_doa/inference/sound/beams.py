@@ -105,9 +105,6 @@ class Beams:
             by_window=by_window.reshape(windows, directions).T,
         )
 
-    def poll(self, voters: Voters) -> Poll:
-        return Poll(self, voters)
-
     def grid_responses(self, unit: np.ndarray, bins: np.ndarray) -> np.ndarray:
         """``(points, grid)`` for points in the order of their ``bins``."""
         parts, edges = unit.view(np.float32), np.flatnonzero(np.diff(bins, prepend=-1, append=-1))

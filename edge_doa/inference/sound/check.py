@@ -21,8 +21,11 @@ class Evidence:
     """That of one frame. ``matrices`` are from ``coherences``."""
 
     def __init__(self, search: DelaySearch, matrices: np.ndarray) -> None:
-        self._search, self._pairs = search, search.pairs
-        self._whole = Residual.of(search.pairs, matrices)
+        self._search, self._pairs, self._matrices = search, search.pairs, matrices
+
+    @cached_property
+    def _whole(self) -> Residual:
+        return Residual.of(self._pairs, self._matrices)
 
     @cached_property
     def spectrum(self) -> np.ndarray:
@@ -41,11 +44,11 @@ class Evidence:
         candidates = search.candidates(Correlations(search, residual))
         directions = np.column_stack([*(one.direction for one in proposed), candidates])
         waves = self._pairs.waves(self._pairs.delays_s(directions))
-        (ratios, sigmas), count = residual.support(waves), len(proposed)
+        (ratios, sigmas, shares), count = residual.support(waves), len(proposed)
         if sigmas.max() < SOUND.rival_share * search.least_sigmas:
             return None
         order = np.argsort(-ratios[:count]).tolist()
-        led = bool(count) and self._leads(directions, ratios, order[0], count)
+        led = bool(count) and self._leads(directions, shares, order[0], count)
         if led and count == 1:
             return None
         if led:
@@ -68,12 +71,12 @@ class Evidence:
             found, residual = self._further(found, residual, most)
         return (found, residual.share) if residual.share >= SOUND.free_field_share else None
 
-    def _leads(self, directions: np.ndarray, ratios: np.ndarray, own: int, count: int) -> bool:
+    def _leads(self, directions: np.ndarray, shares: np.ndarray, own: int, count: int) -> bool:
         """Whether no peak elsewhere, such as an alias, rivals the proposed direction ``own``."""
         u = self._pairs.analysis.space.vectors(directions)
         elsewhere = np.linalg.norm(u - u[:, own, None], axis=0) > SOUND.same_source
         elsewhere[:count] = False
-        return bool(ratios[own] * SOUND.rival_share > ratios.max(initial=0, where=elsewhere))
+        return bool(shares[own] * SOUND.rival_share > shares.max(initial=0, where=elsewhere))
 
     def _further(
         self, found: list[Detection], residual: Residual, most: int, *, forced: bool = False

@@ -31,9 +31,9 @@ def coherences(spectra: np.ndarray) -> np.ndarray:
     wind does not take over.
     """
     sizes = np.abs(spectra)
-    compressed = spectra * (sizes + 1e-20) ** -0.5
+    compressed = spectra * (1 / np.sqrt(sizes + 1e-20))
     sums = compressed @ compressed.conj().swapaxes(1, 2)
-    return sums * (sizes @ sizes.swapaxes(1, 2).copy() + 1e-30) ** -0.5
+    return sums * (1 / np.sqrt(sizes @ sizes.swapaxes(1, 2).copy() + 1e-30))
 
 
 class Pairs:
@@ -86,6 +86,7 @@ class Support(NamedTuple):
     # How far it stands above noise: by its ratio, which finds a sound in a few bins, or by its sum
     # over the bins, which finds one that is faint in all.
     sigmas: np.ndarray
+    shares: np.ndarray  # summed over the bins; they fall slowly beside a peak, and so rank a grid
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,8 @@ class Residual:
         ratios = -count * np.add.reduce(np.log1p(-shares), dtype=float)
         by_ratio = (ratios - _CHANCE_MEAN * bins) * _CHANCE_VARIANCE**-0.5
         by_sum = np.add.reduce(cosines) * (2 * count) ** 0.5
-        return Support(ratios, np.maximum(by_ratio, by_sum) * (CORRELATED_BINS * bins) ** -0.5)
+        sigmas = np.maximum(by_ratio, by_sum) * (CORRELATED_BINS * bins) ** -0.5
+        return Support(ratios, sigmas, np.add.reduce(cosines * abs(cosines)))
 
     def without(self, wave: np.ndarray) -> Residual:
         """With one more wave, ``(bins, 2 pairs)``, in the model."""

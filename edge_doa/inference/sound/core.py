@@ -1,17 +1,21 @@
-"""``beams.py`` in the C core."""
+"""``points.py`` and ``beams.py`` in the C core."""
 
 from __future__ import annotations
 
-from ctypes import Structure, addressof, byref, c_int, c_void_p
-from functools import cached_property, lru_cache
+import itertools
+import math
+from ctypes import Structure, addressof, byref, c_char, c_float, c_int, c_void_p
+from functools import cached_property
 
 import numpy as np
 
 from ...native import library
 from .analysis import Analysis
-from .beams import Beams, Offsets, Poll, Scan, Voters
+from .beams import Poll, Scan, Voters
+from .points import GROUP_MEANS, OFFSETS, Measured, Points
 
 _LANES, _WINDOWS = 16, 32
+_OFFSETS, _REACH = np.array(OFFSETS, np.int32), max(abs(up) for up, _ in OFFSETS)
 
 
 class _Table(Structure):
@@ -25,8 +29,16 @@ class _Scan(Structure):
     _fields_ = (
         ("grid", c_void_p),
         ("unit", c_void_p),
-        *((name, c_int) for name in ("windows", "stride", "offsets")),
+        *((name, c_int) for name in ("windows", "stride", "offsets", "reach")),
         *((name, c_void_p) for name in ("offset", "scratch", *Scan._fields)),
+    )
+
+
+class _Points(Structure):
+    _fields_ = (
+        *((name, c_void_p) for name in ("scan", "spectra", "whitening", "slack", "groups")),
+        *((name, c_void_p) for name in ("scratch", "inputs", "best", "response")),
+        *((name, c_float) for name in ("slope", "onset")),
     )
 
 
@@ -35,70 +47,76 @@ class _Voters(Structure):
 
 
 def _address(array: np.ndarray) -> int:
-    """In a third of the time of ``array.ctypes.data``."""
-    return array.__array_interface__["data"][0]
+    """That of a contiguous array, in a third of the time of ``array.ctypes.data``."""
+    return addressof(c_char.from_buffer(array))  # type: ignore[arg-type]
 
 
 def _aligned(*shape: int) -> np.ndarray:
     """Empty, and on a line of the cache, since a load across two lines takes twice as long."""
-    size = 1
-    for length in shape:
-        size *= length
-    room = np.empty(size + _LANES, np.float32)
-    skipped = -_address(room) % 64 // 4
-    return room[skipped : skipped + size].reshape(shape)
+    room = np.empty(math.prod(shape) + _LANES, np.float32)
+    return np.ndarray(shape, np.float32, room, -_address(room) % 64)
 
 
-@lru_cache(4)
-def _offset_table(offsets: Offsets) -> np.ndarray:
-    return np.array(offsets, np.int32)
+def fastest_points(analysis: Analysis) -> Points:
+    return CorePoints(analysis) if library.is_available() else Points(analysis)
 
 
-def fastest_beams(analysis: Analysis) -> Beams:
-    return CoreBeams(analysis) if library.is_available() else Beams(analysis)
-
-
-class CoreBeams(Beams):
+class CorePoints(Points):
     def __init__(self, analysis: Analysis) -> None:
         super().__init__(analysis)
         self.core = library.load()
+        self._turns = analysis.centred_s * (analysis.rate_hz / analysis.length)
 
-    def table(self, directions: np.ndarray) -> tuple[_Table, np.ndarray]:
-        """The structure, and the memory that it points to."""
-        analysis, count = self.analysis, directions.shape[1]
-        bins, elements, _ = self.whitening.shape
-        width = count + -count % _LANES
-        turns = analysis.delays_s(directions) * (analysis.rate_hz / analysis.length)
-        room = _aligned(bins * 2 * elements * width + 4 * elements * _LANES)
-        table = _Table(bins, elements, count, width, _address(room))
-        scratch = table.beams + 4 * bins * 2 * elements * width
+    def table(self, room: int) -> tuple[_Table, np.ndarray]:
+        """An empty one for up to ``room`` directions, and the memory that it points to."""
+        (bins, elements, _), width = self.beams.whitening.shape, room + -room % _LANES
+        memory = _aligned(bins * 2 * elements * width + 4 * elements * _LANES)
+        return _Table(bins, elements, 0, width, _address(memory)), memory
+
+    def fill(self, table: _Table, directions: np.ndarray) -> None:
+        turns = self._turns.dot(self.analysis.space.vectors(directions))
+        table.directions = directions.shape[1]
+        scratch = table.beams + 4 * table.bins * 2 * table.elements * table.width
+        whitening = _address(self.beams.whitening)
         self.core.edoa_host_fill(
-            byref(table), _address(turns), analysis.first_bin, _address(self.whitening), scratch
+            byref(table), _address(turns), self.analysis.first_bin, whitening, scratch
         )
-        return table, room
 
     @cached_property
     def grid_table(self) -> tuple[_Table, np.ndarray]:
-        return self.table(self.analysis.grid)
+        table, memory = self.table(self.analysis.grid.shape[1])
+        self.fill(table, self.analysis.grid)
+        return table, memory
 
-    def scan(self, unit: np.ndarray, offsets: Offsets) -> Scan:
-        (bins, elements, windows), (grid, _) = unit.shape, self.grid_table
-        stride = windows + -windows % _WINDOWS
-        sums, scratch = _aligned(grid.directions, stride), _aligned(2 * elements + 1, stride)
-        sums.fill(0)
-        figures = np.empty((3 + len(offsets), bins, windows), np.float32)
-        best = np.empty((bins, windows), np.int32)
-        scan = Scan(best, figures[0], figures[1], figures[2], figures[3:], sums)
-        job = _Scan(
+    def _measure(self, spectra: np.ndarray, table: np.ndarray) -> Measured:
+        (bins, elements, windows), (grid, _) = spectra.shape, self.grid_table
+        stride, plane = windows + -windows % _WINDOWS, bins * windows
+        unit, best = np.empty_like(spectra), np.empty(plane, np.float32)
+        response = np.empty(grid.directions, np.float32)
+        sizes = [  # those that are read as whole vectors come first
+            (2 * elements + (2 * _REACH + 1) * grid.directions) * stride,
+            grid.directions * stride,
+            4 * plane + 2 * stride + 2 * elements * windows,
+            *[plane] * 4,
+            len(OFFSETS) * plane,
+        ]
+        room = _aligned(sum(sizes))
+        starts = itertools.accumulate((4 * size for size in sizes[:-1]), initial=_address(room))
+        responses, by_window, scratch, *results = starts
+        shape = windows, stride, len(OFFSETS), _REACH
+        scan = _Scan(
             addressof(grid),
             _address(unit),
-            windows,
-            stride,
-            len(offsets),
-            *map(_address, (_offset_table(offsets), scratch, *scan)),
+            *shape,
+            _address(_OFFSETS),
+            responses,
+            *results,
+            by_window,
         )
-        self.core.edoa_host_scan(byref(job))
-        return scan._replace(by_window=sums[:, :windows] * np.float32(1 / bins))
+        tables = map(_address, (spectra, self.beams.whitening, self.slack, GROUP_MEANS))
+        job = _Points(addressof(scan), *tables, scratch, *map(_address, (table, best, response)))
+        self.core.edoa_host_points(byref(job))
+        return unit, best, response, (job.slope, job.onset)
 
     def poll(self, voters: Voters) -> Poll:
         return CorePoll(self, voters)
@@ -107,18 +125,18 @@ class CoreBeams(Beams):
 class CorePoll(Poll):
     """Its votes are the first columns of wider rows, and ``gains`` takes only those."""
 
-    _beams: CoreBeams
-
-    def __init__(self, beams: CoreBeams, voters: Voters) -> None:
-        super().__init__(beams, voters)
+    def __init__(self, points: CorePoints, voters: Voters) -> None:
+        super().__init__(points.beams, voters)
+        self._points, (self._few, self._memory) = points, points.table(_LANES)
         self._voters = byref(_Voters(len(voters.bins), *map(_address, voters)))
 
     def votes(self, directions: np.ndarray | None = None) -> np.ndarray:
-        table, _room = (
-            self._beams.grid_table if directions is None else self._beams.table(directions)
-        )
+        table = self._points.grid_table[0] if directions is None else self._few
+        if directions is not None:
+            assert directions.shape[1] <= _LANES
+            self._points.fill(table, directions)
         votes = _aligned(len(self.voters.bins), table.width)
-        self._beams.core.edoa_host_vote(byref(table), self._voters, _address(votes))
+        self._points.core.edoa_host_vote(byref(table), self._voters, _address(votes))
         return votes[:, : table.directions]
 
     def gains(self, votes: np.ndarray, cover: np.ndarray | None) -> np.ndarray:
@@ -126,7 +144,7 @@ class CorePoll(Poll):
         gains = np.empty(count + -count % _LANES, np.float32)
         cover = None if cover is None else np.ascontiguousarray(cover)
         given = None if cover is None else _address(cover)
-        self._beams.core.edoa_host_gain(
-            self._voters, _address(votes), len(gains), given, _address(gains)
+        self._points.core.edoa_host_gain(
+            self._voters, _address(votes[0]), len(gains), given, _address(gains)
         )
         return gains[:count]

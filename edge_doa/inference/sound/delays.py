@@ -20,7 +20,7 @@ from .peaks import Detection
 _LAGS_PER_CYCLE = 8  # of the highest frequency: the nearest lag is then within 23°
 _RESOLVED = 0.3  # a grid's step in u, times the aperture in wavelengths
 _WIDE_STEP = 0.02  # in u: of the first grid of a wide array
-_KEPT_CELLS, _CANDIDATES = 96, 6
+_KEPT_CELLS, _CANDIDATES = 96, 16
 _THIRDS = np.array([-1, 0, 1]) / 3
 
 
@@ -28,6 +28,11 @@ class Wave(NamedTuple):
     detection: Detection
     vector: np.ndarray  # as ``Residual.without`` takes it
     sigmas: float
+
+
+def _rivals(scores: np.ndarray) -> np.ndarray:
+    """Those that may have the highest peak beside them."""
+    return scores >= scores.max() - (1 - SOUND.rival_share) * abs(scores.max())
 
 
 class Correlations:
@@ -119,13 +124,15 @@ class DelaySearch:
         cells, step = self._grid, self._step
         scores = self._in_cells(correlations, self._grid_places, step)
         if step <= self._resolution and cells is self._analysis.grid:
-            return cells[:, self._analysis.grid_maxima(scores)[:_CANDIDATES]]
+            tops = self._analysis.grid_maxima(scores)[:_CANDIDATES]
+            return cells[:, tops[_rivals(scores[tops])]]
         while step > self._resolution / 2:
             cells = self._divided(cells[:, np.argsort(-scores)[:_KEPT_CELLS]], step)
             step /= 3
             scores = self._in_cells(correlations, self.places(cells), step)
         u = self._space.vectors(cells)
         chosen: list[np.intp] = []
+        scores[~_rivals(scores)] = -np.inf
         while len(chosen) < _CANDIDATES and np.isfinite(scores.max()):
             chosen.append(scores.argmax())
             scores[np.linalg.norm(u - u[:, chosen[-1:]], axis=0) < 2 * self._resolution] = -np.inf
@@ -155,12 +162,12 @@ class DelaySearch:
         def score(directions: np.ndarray) -> np.ndarray:
             return residual.support(pairs.waves(pairs.delays_s(directions))).log_ratios
 
-        rough = residual.support(pairs.waves(pairs.delays_s(candidates))).sigmas
+        rough = residual.support(pairs.waves(pairs.delays_s(candidates))).shares
         shares = tuple(reach / analysis.step * share for share in (0.6, 0.3, 0.2))
-        rivals = candidates[:, rough >= rough.max() - abs(rough.max()) / 2].T
+        rivals = candidates[:, _rivals(rough)].T
         tops = np.array([peaks.climb(analysis, score, one, shares) for one in rivals]).T
         waves = pairs.waves(pairs.delays_s(tops))
-        ratios, sigmas = residual.support(waves)
+        ratios, sigmas, _ = residual.support(waves)
         best = sigmas.argmax()
         direction = tops[:, best]
         points, steps = peaks.stencil(analysis, direction, 0.2 * reach)
@@ -184,7 +191,7 @@ class DelaySearch:
         delays_s = np.zeros((len(pairs.elements),) * 2)
         delays_s[pairs.second, pairs.first], delays_s[pairs.first, pairs.second] = lags_s, -lags_s
         waves = pairs.waves(delays_s)
-        ratios, sigmas = residual.support(waves)
+        ratios, sigmas, _ = residual.support(waves)
         reference = sigmas.argmax()
         best = delays_s[reference] - delays_s[reference].mean()
         direction = self._nearest_plane(best, self._grid[:, scores.argmax()])

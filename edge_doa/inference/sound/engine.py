@@ -16,13 +16,13 @@ from ..engine import Network, Options, Stream
 from ..model import Model, open_model
 from ..result import Estimate, Figures, found, unusable
 from .analysis import Analysis, centred
-from .beams import Beams
 from .classical import CovarianceTally
 from .coherence import coherences
-from .core import fastest_beams
+from .core import fastest_points
 from .levels import powers_db
 from .microphones import faulty, suffices
 from .parameters import SOUND
+from .points import Points
 from .reading import Hearing, Reading, Tables
 from .scale import scale_of
 from .tally import DetectionTally, Memory, Outcome, outcome_of
@@ -93,7 +93,7 @@ class Sound:
         like = None if live.all() else self.analysis
         analysis = Analysis(self._positions[live], **self._acoustics, space=self.space, like=like)
         in_numpy = self._options.backend == "numpy" or not self.network
-        return Tables(Beams(analysis) if in_numpy else fastest_beams(analysis))
+        return Tables(Points(analysis) if in_numpy else fastest_points(analysis))
 
     def tables(self, live: np.ndarray) -> Tables:
         if live.all():
@@ -113,7 +113,8 @@ class Sound:
         """
         if x.dtype.kind == "c":
             raise InputError("sound is real-valued, and this frame is complex; drop sample_rate_hz")
-        for piece in np.array_split(x, self.count_pieces(x), axis=1):
+        count = self.count_pieces(x)
+        for piece in np.array_split(x, count, axis=1) if count > 1 else [x]:
             piece, span = centred(piece)
             fault = unusable(span, self.space)
             if fault:

@@ -19,8 +19,9 @@ def powers_db(analysis: Analysis, spectra: list[np.ndarray], directions: np.ndar
     totals = np.zeros(count)
     if count < 2:
         return totals
-    beams = analysis.responses(directions).conj()
+    beams = analysis.responses(directions).conj().swapaxes(1, 2).copy()
     for piece in spectra:
-        outputs = power(piece.swapaxes(1, 2) @ beams).reshape(-1, count)
-        totals += np.bincount(outputs.argmax(axis=1), outputs.max(axis=1), count)
+        outputs = power(beams @ piece)
+        strongest = outputs == np.maximum.reduce(outputs, axis=1, keepdims=True)
+        totals += np.einsum("bkw,bkw->k", outputs, strongest)
     return 10 * np.log10(np.maximum(totals / (totals.max() + 1e-300), LEAST_POWER))

@@ -133,14 +133,14 @@ class SoundTuning:
     least_decay_db: float = given(
         6.0,
         unit="dB in a frame",
-        meaning="the fall of a frame without an onset from which it is reverberation, and unchecked",
+        meaning="the fall of a frame without an onset from which it is only reverberation",
         basis="a reverberation time of 2.5 s",
     )
     rival_share: float = given(
-        0.8,
-        unit="of a log likelihood ratio",
+        0.7,
+        unit="of the highest peak",
         meaning="from which a peak on the grid may be the higher one between the grid's points",
-        basis=ROOMS,
+        basis="half of the coarsest step from a peak, a wave keeps that much of its share",
     )
     free_field_share: float = given(
         0.85,

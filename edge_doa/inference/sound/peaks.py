@@ -13,6 +13,7 @@ from .parameters import SOUND
 Score = Callable[[np.ndarray], np.ndarray]  # directions (axes, D) to (D,)
 
 _STENCIL = np.array([[0, -1, 1, 0, 0], [0, 0, 0, -1, 1]], float)
+_DIFFERENCES = np.array([_STENCIL.T / 2, np.where(np.arange(5)[:, None], -abs(_STENCIL.T), 2)])
 _NEAR_STEPS = 2.5  # the grid's points this close to a peak belong to it
 
 
@@ -35,8 +36,8 @@ def stencil(analysis: Analysis, direction: np.ndarray, reach: float) -> tuple[np
 
 def slopes(values: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The first and the negative second derivative, ``(..., axes)``, from values on a stencil."""
-    before, at, after = values[..., 1::2], values[..., :1], values[..., 2::2]
-    return (after - before) / (2 * steps), (2 * at - before - after) / steps**2
+    first, second = _DIFFERENCES[:, : 1 + 2 * len(steps), : len(steps)]
+    return values.dot(first) / steps, values.dot(second) / (steps * steps)
 
 
 def climb(
@@ -45,10 +46,20 @@ def climb(
     """Newton steps towards a peak, on stencils of these ``shares`` of the grid's step."""
     for share in shares:
         points, steps = stencil(analysis, direction, share * analysis.step)
-        slope, curvature = slopes(score(points), steps)
-        move = slope / np.maximum(curvature, np.abs(slope) / steps + 1e-30)
-        direction = analysis.space.bounded((direction + move)[:, None])[:, 0]
+        direction = newton_step(analysis, direction, *slopes(score(points), steps), steps)
     return direction
+
+
+def newton_step(
+    analysis: Analysis,
+    direction: np.ndarray,
+    slope: np.ndarray,
+    curvature: np.ndarray,
+    steps: np.ndarray,
+) -> np.ndarray:
+    """It goes no farther than the stencil's ``steps``."""
+    move = slope / np.maximum(curvature, np.abs(slope) / steps + 1e-30)
+    return analysis.space.bounded((direction + move)[:, None])[:, 0]
 
 
 def top(analysis: Analysis, score: Score, scores: np.ndarray, index: int) -> np.ndarray:

@@ -1,4 +1,7 @@
-"""Each time-frequency point's own one-dimensional subspace, and the network's view of it."""
+"""Each time-frequency point's own one-dimensional subspace, and the network's view of it.
+
+``native/points.c`` computes the same inputs faster.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .beams import Beams, Scan, neighbour_places
+from .analysis import Analysis
+from .beams import Beams, Poll, Scan, Voters, neighbour_places
 from .parameters import SOUND
 
 # The neighbours whose agreement with a point's direction is one input, in bins and in windows.
@@ -18,11 +22,14 @@ _GROUPS = (
     ((-1, 0), (1, 0)),
     ((-2, 0), (2, 0), (-3, 0), (3, 0), (-5, 0), (5, 0)),
 )
-_OFFSETS = tuple(offset for group in _GROUPS for offset in group)
-_GROUP_MEANS = np.array(
-    [[(offset in group) / len(group) for offset in _OFFSETS] for group in _GROUPS], np.float32
+OFFSETS = tuple(offset for group in _GROUPS for offset in group)
+GROUP_MEANS = np.array(
+    [[(offset in group) / len(group) for offset in OFFSETS] for group in _GROUPS], np.float32
 )
 
+MEASURED = 23  # the inputs before those of the array and of the frame as a whole
+
+Measured = tuple[np.ndarray, np.ndarray, np.ndarray, tuple[float, float]]
 Column = np.ndarray | float  # anything that broadcasts to (bins, windows)
 
 
@@ -41,15 +48,18 @@ class Points:
     Inputs are only ever added at the end, and a model takes the first so many.
     """
 
-    def __init__(self, beams: Beams) -> None:
-        self.beams, self.analysis = beams, beams.analysis
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis, self.beams = analysis, Beams(analysis)
+
+    def poll(self, voters: Voters) -> Poll:
+        return Poll(self.beams, voters)
 
     @cached_property
-    def _slack(self) -> np.ndarray:
+    def slack(self) -> np.ndarray:
         """How much more a direction between the grid's points may explain: ``(bins, 1)``."""
         analysis = self.analysis
         if analysis.space.axes == 1:
-            return np.zeros((1, 1), np.float32)
+            return np.zeros((len(analysis.frequencies_hz), 1), np.float32)
         points = analysis.grid[:, ::16]
         tilted = points + np.array([[0], [0.6 * analysis.step]])
         near, beside = self.beams.toward(points), self.beams.toward(tilted)
@@ -57,30 +67,38 @@ class Points:
         return (1 - overlaps.mean(axis=1))[:, None]
 
     def __call__(self, spectra: np.ndarray, inputs: int) -> Heard:
-        white = self.beams.whitened(spectra)
-        power = _summed(white.real**2 + white.imag**2)
-        power += 1e-7 * _mean(power) + 1e-30
-        unit = white * (power**-0.5)[:, None]
-        scan, level = self.beams.scan(unit, _OFFSETS), np.log(power)
-        response = scan.by_window @ _mean_weights(level.shape[1])
-        rise = _rise(level)
-        slope, onset = _trend(level, rise)
-        columns = [
-            *_level_inputs(level, rise),
-            *_direction_inputs(scan, response, unit),
-            *self._coherences(spectra),
+        bins, _, windows = spectra.shape
+        table = np.empty((inputs, bins, windows), np.float32)
+        unit, best, response, (slope, onset) = self._measure(spectra, table[:MEASURED])
+        shared = [
             *self._array_inputs,
             math.tanh(slope),
             math.tanh(onset / 2 + 0.25),
             *self._band_inputs,
         ]
-        table = np.empty((inputs, *power.shape), np.float32)
-        for row, column in zip(table, columns, strict=False):
+        for row, column in zip(table[MEASURED:], shared, strict=False):
             row[...] = column
-        table.clip(-1, 1, out=table)
-        best = np.minimum(scan.peak + self._slack, np.maximum(scan.peak, 1))
         dies_away = onset < 0 and 20 / math.log(10) * slope < -SOUND.least_decay_db
         return Heard(table.reshape(inputs, -1).T, unit, best.ravel(), response, dies_away)
+
+    def _measure(self, spectra: np.ndarray, table: np.ndarray) -> Measured:
+        """Fills ``table`` with the inputs that differ from point to point."""
+        white = self.beams.whitened(spectra)
+        power = _summed(white.real**2 + white.imag**2)
+        power += 1e-7 * _mean(power) + 1e-30
+        unit = white * (power**-0.5)[:, None]
+        scan, level = self.beams.scan(unit, OFFSETS), np.log(power)
+        response, rise = scan.by_window @ _mean_weights(level.shape[1]), _rise(level)
+        columns = (
+            *_level_inputs(level, rise),
+            *_direction_inputs(scan, response, unit),
+            *self._coherences(spectra),
+        )
+        for row, column in zip(table, columns, strict=True):
+            row[...] = column
+        table.clip(-1, 1, out=table)
+        best = np.minimum(scan.peak + self.slack, np.maximum(scan.peak, 1))
+        return unit, best, response, _trend(level, rise)
 
     def _coherences(self, spectra: np.ndarray) -> np.ndarray:
         """How near each bin is to rank one, before and after whitening; -1 is unshared noise."""
@@ -96,8 +114,8 @@ class Points:
     def _array_inputs(self) -> list[Column]:
         analysis = self.analysis
         return [
-            np.log(analysis.frequencies_hz / 1500).astype(np.float32)[:, None] / 1.7,
-            np.log(analysis.apertures_wl).astype(np.float32)[:, None] / 3,
+            (np.log(analysis.frequencies_hz / 1500) / 1.7).clip(-1, 1).astype(np.float32)[:, None],
+            (np.log(analysis.apertures_wl) / 3).clip(-1, 1).astype(np.float32)[:, None],
             4 / analysis.per_hertz.elements - 1,
             float(analysis.space.closed),
         ]
@@ -109,8 +127,8 @@ class Points:
         solid = np.linalg.matrix_rank(analysis.per_hertz.centred_wl, 1e-6) > 2
         return [
             float(solid),
-            np.log(len(analysis.frequencies_hz) / 107) / 4,
-            np.log(analysis.per_hertz.elements / 4) / 3,
+            np.clip(np.log(len(analysis.frequencies_hz) / 107) / 4, -1, 1),
+            min(np.log(analysis.per_hertz.elements / 4) / 3, 1),
         ]
 
 
@@ -134,19 +152,7 @@ def _later(values: np.ndarray, windows: int) -> np.ndarray:
     return values.take(np.arange(windows, windows + values.shape[-1]), -1, mode="clip")
 
 
-@lru_cache(16)
-def _smoothing(bins: int, reach: int) -> np.ndarray:
-    matrix = np.zeros((bins, bins), np.float32)
-    rows = np.arange(bins)
-    for offset in range(-reach, reach + 1):
-        matrix[rows, (rows + offset).clip(0, bins - 1)] += 1 / (2 * reach + 1)
-    return matrix
-
-
 def _across_bins(values: np.ndarray, reach: int) -> np.ndarray:
-    """The mean of the bins within ``reach``. Few bins take a product, and many a running sum."""
-    if len(values) <= 256:
-        return _smoothing(len(values), reach) @ values
     sums = values.take(np.arange(-reach - 1, len(values) + reach), 0, mode="clip").cumsum(0)
     return (sums[2 * reach + 1 :] - sums[: -2 * reach - 1]) / (2 * reach + 1)
 
@@ -178,7 +184,7 @@ def _direction_inputs(scan: Scan, response: np.ndarray, unit: np.ndarray) -> lis
     """Direct sound fits one direction well, and its neighbours in time and frequency agree."""
     peak, best = scan.peak, scan.best.astype(np.intp)
     bins, windows = peak.shape
-    misfits = peak.take(neighbour_places(bins, windows, _OFFSETS)) - scan.neighbours
+    misfits = peak.take(neighbour_places(bins, windows, OFFSETS)) - scan.neighbours
     roots = np.sqrt(np.maximum(misfits, 0, out=misfits), out=misfits).reshape(len(misfits), -1)
     purity = np.log(1.005 - peak) * -0.4 - 1
     overlap = _summed(unit * _later(unit, -2).conj())
@@ -190,7 +196,7 @@ def _direction_inputs(scan: Scan, response: np.ndarray, unit: np.ndarray) -> lis
         (_later(purity, -1) + _later(purity, 1)) / 2,
         2 * (peak - scan.mean) / (peak + 1e-9) - 1,
         2 * (overlap.real**2 + overlap.imag**2) - 1,
-        *(2 * _GROUP_MEANS @ roots - 1).reshape(-1, bins, windows),
+        *(2 * GROUP_MEANS @ roots - 1).reshape(-1, bins, windows),
         (in_window - window_means) * 4,
         2 * np.sqrt(np.maximum((peak @ _mean_weights(windows))[:, None] - scan.in_bin, 0)) - 1,
         ((response - _mean(response)) * 6).take(best),

@@ -10,7 +10,6 @@ import numpy as np
 
 from ...network.backends import Backend
 from .analysis import Analysis
-from .beams import Beams
 from .check import Evidence
 from .coherence import Pairs
 from .delays import DelaySearch
@@ -18,6 +17,8 @@ from .parameters import SOUND
 from .peaks import Detection
 from .points import Points
 from .votes import Ballot, cast
+
+_REPEATED = 0.5  # a memory reaches this only with a second detection
 
 
 class Reading(NamedTuple):
@@ -43,11 +44,14 @@ class Hearing:
             assert evidence
             found, share = evidence.waves(sources, most)
             return Reading(found, evidence.spectrum, share)
-        proposed = ballot.choose(sources, memory, most)
+        proposed, fit = ballot.choose(sources, memory, most)
         checks = sources != 0 and not ballot.dies_away  # along a bare room, a tail is two waves
+        if proposed and memory is not None:  # what was heard a moment ago has passed the check
+            places = [self.analysis.distances(one.direction).argmin() for one in proposed]
+            checks = checks and memory[places].min() < _REPEATED
         checked = evidence.checked(proposed, most) if evidence and checks else None
         if not (evidence and checked):
-            return Reading(proposed, ballot.scores, ballot.explained(proposed))
+            return Reading(proposed, ballot.scores, fit)
         found, share = checked
         if sources is not None:
             found = (found + self._farthest_first(proposed, found))[:sources]
@@ -67,8 +71,8 @@ class Hearing:
 class Tables:
     """The tables of one array, or of its working microphones."""
 
-    def __init__(self, beams: Beams) -> None:
-        self.analysis, self.points = beams.analysis, Points(beams)
+    def __init__(self, points: Points) -> None:
+        self.analysis, self.points = points.analysis, points
 
     @cached_property
     def _search(self) -> DelaySearch:

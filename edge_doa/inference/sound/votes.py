@@ -8,8 +8,10 @@ aliasing help instead of harm. Training makes the score a log-likelihood.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +34,12 @@ _CURVATURE_REACH = 0.02  # in u
 # A direction that was heard a moment ago gains this share of its votes, and this score.
 _REMEMBERED_SHARE, _REMEMBERED_SCORE = 0.3, 2.0
 _FADED = 0.2  # below this, a memory begins to lose against a guess
+
+
+class _Peak(NamedTuple):
+    place: int  # in the grid
+    gains: np.ndarray  # of all the grid's directions
+    sure: bool  # whether it is a source
 
 
 @dataclass(frozen=True)
@@ -62,8 +70,10 @@ class Ballot:
             return self.scores
         return self.poll.gains(self.votes if votes is None else votes, cover)
 
-    def choose(self, sources: int | None, memory: np.ndarray | None, most: int) -> list[Detection]:
-        """Greedily, then each once more given all the others.
+    def choose(
+        self, sources: int | None, memory: np.ndarray | None, most: int
+    ) -> tuple[list[Detection], float]:
+        """Greedily, then each once more given all the others. Also the share that they explain.
 
         ``memory`` says, from 0 to 1 over the grid, where sources were a moment ago. They need less
         evidence, and stand in for a source that is asked for but not heard.
@@ -71,35 +81,25 @@ class Ballot:
         analysis = self.analysis
         covers: list[np.ndarray] = []
         chosen: list[np.ndarray] = []
-        heard: list[bool] = []
+        peaks_found: list[_Peak] = []
         while len(chosen) < (most if sources is None else sources):
             cover = _joined(covers)
-            index, gains, sure = self._best(cover, chosen, memory)
-            if sources is None and not sure:
+            peak = self._best(cover, chosen, memory)
+            if sources is None and not peak.sure:
                 break
-            heard.append(sure)
-            chosen.append(peaks.top(analysis, partial(self._score, cover), gains, index))
-            covers.append(self._cover(chosen[-1], index))
+            peaks_found.append(peak)
+            chosen.append(peaks.top(analysis, partial(self._score, cover), peak.gains, peak.place))
+            covers.append(self._cover(chosen[-1], peak.place))
         found = []
-        for turn, direction in enumerate(chosen):
+        for turn, peak in enumerate(peaks_found):
             cover = _joined(covers[:turn] + covers[turn + 1 :])
-            others = chosen[:turn] + chosen[turn + 1 :]
-            index, gains, _ = self._best(cover, others, memory, heard[turn])
-            score = partial(self._score, cover)
-            if memory is not None and not heard[turn] and memory[index] > _FADED / 2:
-                direction = analysis.grid[:, index]  # this frame has nothing to add
-            elif (
-                analysis.space.axes == 1 or analysis.distances(direction)[index] > 2 * analysis.step
-            ):
-                direction = peaks.top(analysis, score, gains, index)
-            else:
-                direction = peaks.climb(analysis, score, direction, (0.25,))
-            points, steps = peaks.stencil(analysis, direction, _CURVATURE_REACH)
-            votes = self.votes_for(points)
-            chosen[turn] = direction
-            covers[turn] = votes[:, 0] if analysis.space.axes > 1 else self.votes[:, index]
-            found.append(self._detection(direction, self.gains(cover, votes), steps, gains))
-        return found
+            if len(chosen) > 1:
+                peak = self._best(cover, chosen[:turn] + chosen[turn + 1 :], memory, peak.sure)
+            detection, covers[turn] = self._detection(chosen[turn], peak, cover, memory)
+            chosen[turn] = detection.direction
+            found.append(detection)
+        given = self.weights @ np.maximum.reduce(covers) if covers else 0.0
+        return found, float(given / (self.weights.sum() + 1e-30))
 
     def _score(self, cover: np.ndarray | None, directions: np.ndarray) -> np.ndarray:
         return self.gains(cover, self.votes_for(directions))
@@ -116,18 +116,19 @@ class Ballot:
         chosen: list[np.ndarray],
         memory: np.ndarray | None,
         sure: bool | None = None,
-    ) -> tuple[int, np.ndarray, bool]:
-        """The grid's best further direction, every direction's gain, and whether it is a source."""
+    ) -> _Peak:
+        """The grid's best further direction."""
         analysis = self.analysis
         gains = scores = self.gains(cover)
         found = 0.0 if cover is None else self.weights @ cover
-        none = NONE_SCORE + NONE_PER_MEAN * gains.mean() + NONE_PER_FOUND * found
+        none = NONE_SCORE + NONE_PER_MEAN * gains.sum() / len(gains) + NONE_PER_FOUND * found
         if memory is not None:
             for direction in chosen:
                 memory = memory * (analysis.distances(direction) > SOUND.same_source)
             scores = gains + memory * (_REMEMBERED_SHARE * gains + _REMEMBERED_SCORE)
         if sure is None:
-            sure = bool(scores.max() + np.log(np.exp(scores - scores.max()).mean()) > none)
+            highest = scores.max()
+            sure = bool(highest + math.log(np.exp(scores - highest).sum() / len(scores)) > none)
         if not sure and memory is not None:
             scores = scores + 4 * none * memory / max(memory.max(), _FADED)
         if not sure and analysis.space.axes > 1:  # above or below a talker, it is a reflection
@@ -135,33 +136,38 @@ class Ballot:
                 scores = scores * (
                     np.cos(analysis.grid[0] - direction[0]) < np.cos(SOUND.same_source)
                 )
-        return int(scores.argmax()), gains, sure
+        return _Peak(int(scores.argmax()), gains, sure)
 
     def _detection(
-        self, direction: np.ndarray, near: np.ndarray, steps: np.ndarray, gains: np.ndarray
-    ) -> Detection:
-        """The score is a log-likelihood, so its curvature and its other peaks give the error.
+        self,
+        direction: np.ndarray,
+        peak: _Peak,
+        cover: np.ndarray | None,
+        memory: np.ndarray | None,
+    ) -> tuple[Detection, np.ndarray]:
+        """The top of the peak, where ``direction`` was before, and the votes that it takes.
 
-        ``near`` is the score on a stencil of ``steps``, and ``gains`` that on the grid.
+        The score is a log-likelihood, so its curvature and its other peaks give the error.
         """
-        analysis = self.analysis
-        curvature = np.maximum(peaks.slopes(near, steps)[1], 1 / (8 * steps) ** 2)
-        variance = 1 / curvature + peaks.rival_variance(analysis, gains, direction)
-        variance += peaks.floor_variance(analysis, direction)
-        strength = gains.max() if analysis.space.axes == 1 else near[0]
-        return Detection(direction, np.sqrt(variance), float(strength))
-
-    def explained(self, found: list[Detection]) -> float:
-        """The share of the weight that votes for these directions."""
-        if not found:
-            return 0.0
-        analysis = self.analysis
-        if analysis.space.axes == 1:
-            angles = analysis.space.degrees(np.array([one.direction[0] for one in found]))
-            votes = self.votes[:, [np.abs(analysis.apart_deg(angle)).argmin() for angle in angles]]
-        else:
-            votes = self.votes_for(np.array([one.direction for one in found]).T)
-        return float(self.weights @ votes.max(axis=1) / (self.weights.sum() + 1e-30))
+        analysis, (index, gains, sure) = self.analysis, peak
+        on_sphere = analysis.space.axes > 1
+        remembered = memory is not None and not sure and memory[index] > _FADED / 2
+        if remembered:
+            direction = analysis.grid[:, index]  # this frame has nothing to add
+        elif not on_sphere or analysis.distances(direction)[index] > 2 * analysis.step:
+            direction = peaks.top(analysis, partial(self._score, cover), gains, index)
+        points, steps = peaks.stencil(analysis, direction, _CURVATURE_REACH)
+        votes = self.votes_for(points)
+        near = self.gains(cover, votes)
+        slope, curvature = peaks.slopes(near, steps)
+        if on_sphere and not remembered:
+            direction = peaks.newton_step(analysis, direction, slope, curvature, steps)
+        variance = 1 / np.maximum(curvature, 1 / (8 * steps) ** 2)
+        variance += peaks.rival_variance(analysis, gains, direction)
+        variance += (steps * (SOUND.least_error / _CURVATURE_REACH)) ** 2
+        strength = near[0] if on_sphere else gains.max()
+        taken = votes[:, 0] if on_sphere else self.votes[:, index]
+        return Detection(direction, np.sqrt(variance), float(strength)), taken
 
 
 def _joined(covers: list[np.ndarray]) -> np.ndarray | None:
@@ -170,20 +176,22 @@ def _joined(covers: list[np.ndarray]) -> np.ndarray | None:
 
 def cast(points: Points, backend: Backend, heard: Heard) -> Ballot:
     output = backend(heard.inputs)
-    bins, _, windows = heard.unit.shape
-    kept = np.arange(len(output))
-    if len(kept) > SOUND.voting_points:  # among equals the lower bins, in every back end
-        ranks = output[:, 0].astype(np.float64) - kept * (1e-4 / len(kept))
-        kept = np.flatnonzero(
-            ranks >= np.partition(ranks, -SOUND.voting_points)[-SOUND.voting_points]
-        )
-    weight, sharpness = output[kept].T * np.float32(backend.output_scale)
+    _, elements, windows = heard.unit.shape
+    kept, most = np.arange(len(output)), SOUND.voting_points
+    if len(kept) > most:  # among equals the lower bins, in every back end
+        ranks = output[:, 0] - kept * (1e-4 / len(kept))
+        kept = np.flatnonzero(ranks >= np.partition(ranks, -most)[-most])
+    rows = kept // windows
+    firsts = kept + rows * ((elements - 1) * windows)  # where each point's vector starts
+    weight, sharpness = (
+        column.take(kept) * np.float32(backend.output_scale) for column in output.T
+    )
     voters = Voters(
-        unit=heard.unit.swapaxes(1, 2).reshape(bins * windows, -1).take(kept, axis=0),
-        bins=(kept // windows).astype(np.int32),
+        unit=heard.unit.take(firsts[:, None] + windows * np.arange(elements)),
+        bins=rows.astype(np.int32),
         best=heard.best.take(kept),
         concentration=np.exp(np.minimum(sharpness, SHARPEST) + LOG_CONCENTRATION),
         weights=WEIGHT_SCALE * np.log1p(np.exp(np.minimum(weight + WEIGHT_OFFSET, 80))),
     )
-    poll = points.beams.poll(voters)
+    poll = points.poll(voters)
     return Ballot(points.analysis, poll, poll.votes(), heard.dies_away)
