@@ -68,16 +68,20 @@ def _images(
     near = np.linalg.norm(images - room.centre_m, axis=1) < _EARLY_M
     gains = (walls ** np.abs(_IMAGES[near])).prod(axis=1)
 
-    farthest = SPEED_OF_SOUND_M_S * min(0.8 * room.reverberation_s + 0.07, LONGEST_RESPONSE_S)
+    farthest = SPEED_OF_SOUND_M_S * min(
+        (0.8 + room.axial) * room.reverberation_s + 0.07, LONGEST_RESPONSE_S
+    )
     ranges = rng.uniform(_EARLY_M, farthest - 3, _TAIL_WAVES)
     towards = rng.standard_normal((_TAIL_WAVES, 3)) * [1, 1, rng.uniform(0.4, 1)]
-    if room.axial:
+    reverberation_s = np.full(_TAIL_WAVES, room.reverberation_s)
+    if room.axial:  # such sound meets the fewest walls, and so lasts longest
         along = rng.random(_TAIL_WAVES) < room.axial * np.minimum(ranges / (3 * _EARLY_M), 1)
         towards[along] *= rng.uniform(0.02, 0.25, 3)
         towards[along, size.argmax()] = rng.choice([-1, 1], along.sum(), p=rng.dirichlet([3, 3]))
+        reverberation_s[along] *= rng.uniform(1, 2.2)
     towards *= (ranges / np.linalg.norm(towards, axis=1))[:, None]
     images_per_wave = 4 * np.pi * ranges**2 / volume * (farthest - _EARLY_M) / _TAIL_WAVES
-    decay = 10 ** (-3 * ranges / (SPEED_OF_SOUND_M_S * room.reverberation_s))
+    decay = 10 ** (-3 * ranges / (SPEED_OF_SOUND_M_S * reverberation_s))
     tail = np.sqrt(images_per_wave) * decay * rng.standard_normal(_TAIL_WAVES)
 
     return np.concatenate([images[near], room.centre_m + towards]), np.concatenate([gains, tail])

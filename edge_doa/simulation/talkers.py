@@ -21,7 +21,7 @@ FRAMES_PER_ROOM = 12
 _SAMPLES = 49152
 _HEARD = 0.003  # a talker's direct sound has at least this share of a frame's power
 # How often each of ``KINDS`` is a room's usual one, indoors and in the open air.
-_INDOORS, _OUTDOORS = (0.67, 0.11, 0.06, 0.02, 0.14), (0.35, 0.3, 0.12, 0.18, 0.05)
+_INDOORS, _OUTDOORS = (0.72, 0.09, 0.05, 0.02, 0.12), (0.35, 0.3, 0.12, 0.18, 0.05)
 
 
 class RoomFrame(NamedTuple):
@@ -69,7 +69,7 @@ def _on_a_sphere(count: int, rng: np.random.Generator) -> np.ndarray:
 def _draw_body_m(points_m: np.ndarray, rng: np.random.Generator) -> float:
     """The radius of a rigid body, for most spheres and a few small circles; otherwise 0."""
     radii = np.linalg.norm(points_m, axis=1)
-    chance = 0.6 if np.ptp(points_m[:, 2]) else 0.08 * (np.ptp(points_m[:, 1]) > 0)
+    chance = 0.6 if np.ptp(points_m[:, 2]) else 0.03 * (np.ptp(points_m[:, 1]) > 0)
     fits = np.ptp(radii) < 0.3 * radii.max() < 0.033
     return float(radii.mean()) if fits and rng.random() < chance else 0.0
 
@@ -141,13 +141,19 @@ def talkers_in_a_room(
 
 def _draw_surroundings(rng: np.random.Generator) -> tuple[Room, str]:
     """A room or the open air, and its usual kind of sound. Impulses are for bare, ringing rooms."""
-    outdoors = rng.random() < 0.22
+    outdoors = rng.random() < 0.16
     kind = str(rng.choice(list(KINDS), p=_OUTDOORS if outdoors else _INDOORS))
-    shortest_s, bare = (0.4, 0.85) if kind == "impulses" else (0.15, 0.45)
+    shortest_s, bare = (0.4, 0.85) if kind == "impulses" else (0.15, 0.3)
     room = draw_room(rng, np.exp(rng.uniform(np.log(shortest_s), np.log(1.8))))
     if outdoors:
         return replace(room, reverberation_s=0.0), kind
     return replace(room, axial=min(rng.uniform(0, 1.4), 0.99) * (rng.random() < bare)), kind
+
+
+def _draw_crosstalk(rng: np.random.Generator) -> np.ndarray:
+    """The impulse response by which a loudspeaker's wire reaches all channels at once."""
+    decay = np.exp(-np.arange(512) / np.exp(rng.uniform(-1, 5)))
+    return decay * 10 ** (-rng.uniform(32, 60) / 20)
 
 
 def _power_in(x: np.ndarray, band_hz: tuple[float, float]) -> float:
@@ -170,9 +176,7 @@ def room_frames(
     A source counts as heard by its sound within ``band_hz``.
     """
     (room, usual_kind), sloppiness = _draw_surroundings(rng), max(rng.uniform(-0.3, 1), 0)
-    crosstalk = 10 ** (-rng.uniform(30, 60) / 20) * (
-        rng.random() < 0.25
-    )  # from a loudspeaker's wire
+    crosstalk = _draw_crosstalk(rng) * (rng.random() < 0.3)
     points = microphone_points(positions)
     body_m = _draw_body_m(points, rng)
     microphones = room.place(points + rng.normal(0, 0.0012 * sloppiness, points.shape))
@@ -180,7 +184,7 @@ def room_frames(
     directions, direct, wet = [], [], []
     for angle, elevation, point in _draw_talkers(room, Manifold(positions).spaces[-1], rng):
         responses = impulse_responses(room, point, microphones, RATE_HZ, rng, body_m)
-        responses[:, 0] += crosstalk
+        responses[:, : len(crosstalk)] += crosstalk
         responses = np.array([np.convolve(*pair) for pair in zip(responses, ripple, strict=True)])
         directions.append((angle, elevation))
         kind = usual_kind if rng.random() < 0.85 else rng.choice(list(KINDS), p=_INDOORS)
@@ -189,14 +193,14 @@ def room_frames(
         direct.append(np.roll(dry, round(late)))
         wet.append(convolve(dry, responses.astype(np.float32)))
     length = round(FRAME_S * RATE_HZ)
-    noise, snr_db = _background(positions, 2 * length, rng), (0.0, 50.0)
+    noise, snr_db = _background(positions, 2 * length, rng), (4.0, 50.0)
     if usual_kind == "impulses":
         snr_db = (15.0, 65.0)
     if not room.reverberation_s and rng.random() < 0.35:
         noise, snr_db = wind(rng, (len(points), 2 * length), RATE_HZ) + 0.01 * noise, (-22.0, 10.0)
     frames = []
     for _ in range(FRAMES_PER_ROOM):
-        count = rng.choice([0, 1, 2, 3], p=[0.09, 0.33, 0.45, 0.13])
+        count = rng.choice([0, 1, 2, 3], p=[0.09, 0.29, 0.48, 0.14])
         count = min(count, len(directions), len(points) - 1)
         start = rng.integers(length)
         x = noise[:, start : start + length] * 10 ** (-rng.uniform(*snr_db) / 20)

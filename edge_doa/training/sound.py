@@ -34,7 +34,7 @@ _BROKEN_SHARE = 0.1
 # The likelihood is summed over so many of the grid's points, so many of the highest peaks of the
 # steered response, which are the aliases and echoes, and so many directions near each talker at
 # each of these spreads in u.
-_GRID_SAMPLES, _PEAKS, _NEAR_SAMPLES = 56, 16, 5
+_GRID_SAMPLES, _PEAKS, _NEAR_SAMPLES = 56, 14, 6
 _NEAR_SPREADS = np.array([0.012, 0.035, 0.11])
 
 

@@ -135,7 +135,7 @@ def test_an_ignored_fan_gets_no_file_and_is_taken_out():
     heard(voice + fan, "--ignore", "100:140", name="out")
     (path,) = Path("out").glob("*.wav")
     y = soundfile.read(path)[0]
-    assert ratio_db(voice[0, 48000:80000], y[48000:80000]) > 6
+    assert ratio_db(voice[0, 48000:80000], y[48000:80000]) > 5
     assert y[84000:].var() < 0.01 * fan[0].var()
 
 

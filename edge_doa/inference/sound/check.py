@@ -7,7 +7,7 @@ the answer. That finds a steady source under wind, chooses among aliases, and dr
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -40,43 +40,52 @@ class Evidence:
 
     def checked(self, proposed: list[Detection], most: int) -> tuple[list[Detection], float] | None:
         """The waves and their share, or None where the network's directions stand."""
-        search, residual = self._search, self._whole
+        search, residual, count = self._search, self._whole, len(proposed)
         candidates = search.candidates(Correlations(search, residual))
         directions = np.column_stack([*(one.direction for one in proposed), candidates])
         waves = self._pairs.waves(self._pairs.delays_s(directions))
-        (ratios, sigmas, shares), count = residual.support(waves), len(proposed)
+        ratios, sigmas, shares = residual.support(waves)
         if sigmas.max() < SOUND.rival_share * search.least_sigmas:
             return None
         order = np.argsort(-ratios[:count]).tolist()
-        led = bool(count) and self._leads(directions, shares, order[0], count)
-        if led and count == 1:
-            return None
-        if led:
-            found, residual = [proposed[order[0]]], residual.without(waves[:, order.pop(0)])
-        else:
-            wave = search.plane_wave(residual, directions)
-            if wave.sigmas < search.least_sigmas:
+        rivals = self._nearest(directions, proposed) < 0
+        if count and shares[order[0]] * SOUND.rival_share > shares.max(initial=0, where=rivals):
+            if count == 1:
                 return None
-            found, residual = [wave.detection], residual.without(wave.vector)
-        # Where the network has missed the strongest wave, its others are as likely to be aliases.
-        least = SOUND.kept_sigmas if led else search.least_sigmas
-        for place in order:
-            (own,) = residual.support(waves[:, place, None]).sigmas
-            if own > least and len(found) < max(most, count):
-                found.append(proposed[place])
-                if led and len(found) == count:
+            leader, vector = proposed[order[0]], waves[:, order.pop(0)]
+            least_sigmas = SOUND.kept_sigmas
+        else:
+            leader, vector, own_sigmas = search.plane_wave(residual, directions)
+            if own_sigmas < search.least_sigmas:
+                return None
+            (place,) = self._nearest(leader.direction[:, None], proposed)
+            if place < 0 and count > 1:  # two talkers who are close look like a wave between them
+                together = reduce(Residual.without, waves.swapaxes(0, 1)[order], residual)
+                if together.explained > residual.without(vector).explained:
                     return None
-                residual = residual.without(waves[:, place])
-        if not proposed and residual.share < SOUND.free_field_share:
+            # Where the network has missed the strongest wave, its own are likely to be aliases.
+            least_sigmas = search.least_sigmas if place < 0 else SOUND.kept_sigmas
+            if place >= 0:  # it knows better where the direct sound is, but not of the aliases
+                order.remove(place)
+                deviation = np.maximum(proposed[place].deviation, leader.deviation)
+                leader = proposed[place]._replace(deviation=deviation)
+        found, residual = [leader], residual.without(vector)
+        for place in order:
+            (own_sigmas,) = residual.support(waves[:, place, None]).sigmas
+            if own_sigmas > least_sigmas and len(found) < max(most, count):
+                found, residual = [*found, proposed[place]], residual.without(waves[:, place])
+        if not proposed:
             found, residual = self._further(found, residual, most)
         return (found, residual.share) if residual.share >= SOUND.free_field_share else None
 
-    def _leads(self, directions: np.ndarray, shares: np.ndarray, own: int, count: int) -> bool:
-        """Whether no peak elsewhere, such as an alias, rivals the proposed direction ``own``."""
-        u = self._pairs.analysis.space.vectors(directions)
-        elsewhere = np.linalg.norm(u - u[:, own, None], axis=0) > SOUND.same_source
-        elsewhere[:count] = False
-        return bool(shares[own] * SOUND.rival_share > shares.max(initial=0, where=elsewhere))
+    def _nearest(self, directions: np.ndarray, proposed: list[Detection]) -> np.ndarray:
+        """For each of ``(axes, D)``, the place of the proposed one that is the same, or -1."""
+        if not proposed:
+            return np.full(directions.shape[1], -1)
+        vectors = self._pairs.analysis.space.vectors
+        own = vectors(np.column_stack([one.direction for one in proposed]))
+        apart = np.linalg.norm(vectors(directions)[:, :, None] - own[:, None], axis=0)
+        return np.where(apart.min(axis=1) < SOUND.same_source, apart.argmin(axis=1), -1)
 
     def _further(
         self, found: list[Detection], residual: Residual, most: int, *, forced: bool = False
