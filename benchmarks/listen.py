@@ -14,14 +14,17 @@ import re
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import fast_bss_eval
 import numpy as np
 import pyroomacoustics as pra
 import soundfile
+from scipy import signal
 from voices import RATE_HZ, Mixture, two_talkers
 
 from edge_doa.arrays import parse_array
+from edge_doa.dsp.geometry.response import Response
 from edge_doa.dsp.metrics import wrap_deg
 
 ROOMS = 12
@@ -107,6 +110,26 @@ def measured_room(recordings: Path) -> Mixture:
     return Mixture(np.array([image[:, :length] for image in images]), np.array([0.0, 60.0]))
 
 
+def radio_db() -> np.ndarray:
+    """Each of two equal FM signals over the other, on a circle with the errors of Field."""
+    array, rng, ratios = "uca:5:0.33wl", np.random.default_rng(SEED), []
+    for first_deg in range(0, 360, 15):
+        voices = signal.lfilter(*signal.butter(4, 0.05), rng.standard_normal((2, 20000)))
+        signals = np.exp(0.1j * np.cumsum(voices / voices.std(), axis=1))
+        errors = 10 ** rng.normal(0, 0.5 / 20, 5) * np.exp(1j * np.radians(rng.normal(0, 3, 5)))
+        responses = Response(parse_array(array).manifold()).toward([first_deg, first_deg + 40])
+        x = errors[:, None] * responses @ signals + rng.normal(0, 0.03, (5, 20000, 2)) @ [1, 1j]
+        with tempfile.TemporaryDirectory() as folder:
+            np.save(f"{folder}/x.npy", x)
+            directions = [f"--toward={(first_deg + gap) % 360}" for gap in (0, 40)]
+            words = "--array", array, "--snapshots", 1024, *directions, "-o", f"{folder}/y.cf32"
+            edge_doa("listen", f"{folder}/x.npy", *words)
+            y = np.fromfile(f"{folder}/y.cf32", np.complex64).reshape(-1, 2)
+        sizes = np.abs(np.linalg.lstsq(signals.T, y, rcond=None)[0])
+        ratios += [sizes[0, 0] / sizes[1, 0], sizes[1, 1] / sizes[0, 1]]
+    return 20 * np.log10(ratios)
+
+
 def word_errors(said: str, heard: str) -> tuple[int, int]:
     """Levenshtein's distance in words, and how many were said."""
     numbers = dict(enumerate(re.findall(r"\w+", "two three four five six seven eight nine ten"), 2))
@@ -128,7 +151,7 @@ def word_errors(said: str, heard: str) -> tuple[int, int]:
 def word_error_rates(array: str, mixtures: list[Mixture]) -> dict[str, str]:
     from transformers import pipeline
 
-    recogniser = pipeline("automatic-speech-recognition", "openai/whisper-tiny", device="cpu")
+    recogniser: Any = pipeline("automatic-speech-recognition", "openai/whisper-tiny", device="cpu")
     settings = {"language": "en", "max_new_tokens": 50}
     ways: dict[str, Method] = {
         "Each voice alone": lambda _, mixture: mixture.images[:, 0],
@@ -165,6 +188,8 @@ def main() -> None:
         rises = {name: [rise_db(array, one, way) for one in some] for name, way in METHODS.items()}
         cells = {name: f"{np.mean(own):.1f} ({min(own):.1f})" for name, own in rises.items()}
         rows.append({"Array": array, **cells})
+    median, least = np.percentile(radio_db(), [50, 0])
+    show("Two radio signals 40° apart, in dB", [{"Median": median, "Least": least}])
     return show("Rise of the signal-to-distortion ratio in dB: mean (worst room)", rows)
 
 
