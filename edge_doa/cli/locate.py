@@ -17,9 +17,9 @@ import click
 from ..errors import InputError, notice
 from ..locating import earth, live, picture, records, replay
 from ..locating.feeds import Feed
+from ..locating.findings import REASONS
 from ..locating.geojson import GeoJson
 from ..locating.locator import Locator, Settings, Update
-from ..locating.solver import REASONS
 from ..locating.text import Format, JsonLines, Table, megahertz, verdict
 from ..storage.destination import Destination
 from ..storage.files import existing_file

@@ -3,8 +3,8 @@
     records, lines, feeds  lines and messages to checked records
     replay, live           files in the order of time; brokers and pipes as they arrive
     channels, store        which records share a frequency; a bounded sample of each station's
-    sights, modes          what each station saw from each place, with wild bearings left out
-    search                 where sights cross, and which crossings are ghosts
+    lines, modes          what each station saw from each place, with wild bearings left out
+    search                 where lines cross, and which crossings are ghosts
     fitting, chance        the position and its ellipse; whether luck would have done as well
     solver, locator        these steps for each frequency: fixes, or the reason for none
     text, geojson, picture the results, the last two with ``scenery``

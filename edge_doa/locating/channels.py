@@ -21,6 +21,7 @@ class Channel:
     bandwidth_hz: float | None = None
     variance_hz2: float = 0.0
     records: int = 0
+    target: str = ""  # a transmitter that is known by its name has a channel to itself
 
     def add(self, frequency_hz: float, bandwidth_hz: float | None) -> None:
         self.records += 1
@@ -66,9 +67,10 @@ class Channels:
         self._tolerance_hz = tolerance_hz
         self._ascending: list[Channel] = []
         self._untuned = Channel(None)
+        self._targets: dict[str, Channel] = {}
 
     def __len__(self) -> int:
-        return len(self._ascending)
+        return len(self._ascending) + len(self._targets)
 
     def _reach_hz(self, channel: Channel, bandwidth_hz: float | None) -> float:
         if self._tolerance_hz:
@@ -80,7 +82,13 @@ class Channels:
             width = max(own or bandwidth_hz or 0, _USUAL_WIDTH_HZ)
         return max(width / 2, _CRYSTAL_ERROR * _centre(channel))
 
-    def assign(self, frequency_hz: float | None, bandwidth_hz: float | None) -> Channel:
+    def assign(
+        self, frequency_hz: float | None, bandwidth_hz: float | None, target: str
+    ) -> Channel:
+        if target:
+            return self._targets.setdefault(
+                target, Channel(frequency_hz, bandwidth_hz, target=target)
+            )
         if frequency_hz is None:
             return self._untuned
         place = bisect.bisect(self._ascending, frequency_hz, key=_centre)
@@ -99,17 +107,19 @@ class Channels:
 
     def keep(self, used: Collection[Channel]) -> None:
         self._ascending = sorted((one for one in self._ascending if one in used), key=_centre)
+        self._targets = {name: one for name, one in self._targets.items() if one in used}
 
     def groups(self, stations: Mapping[Channel, set[str]]) -> list[Group]:
         """By ascending frequency. The first records may have split a signal among channels."""
         alone = {one: Group([one], replace(one), set(names)) for one, names in stations.items()}
+        named = [alone.pop(one) for one in self._targets.values() if one in alone]
         untuned = alone.pop(self._untuned, None)
         groups = self._merged(self._merged(list(alone.values()), self._overlaps), self._belongs)
         if untuned and len(groups) == 1 and untuned.stations.isdisjoint(groups[0].stations):
             groups[0].absorb(untuned)  # there is nothing else that they could mean
         elif untuned:
             groups.append(untuned)
-        return sorted(groups, key=lambda group: _centre(group.pooled))
+        return sorted(groups, key=lambda group: _centre(group.pooled)) + named
 
     def _merged(self, groups: list[Group], joins: Callable[[Group, Group], bool]) -> list[Group]:
         """Each group, the busiest first, is offered to its two neighbours among those before it."""

@@ -32,6 +32,11 @@ class Paths(NamedTuple):
     arriving_deg: np.ndarray
     length_m: np.ndarray
 
+    def on_plane(self) -> np.ndarray:
+        """``(N, 2)``: the ends in metres east and north of the start, azimuthally equidistant."""
+        angles = np.radians(self.leaving_deg)
+        return self.length_m[:, None] * np.stack([np.sin(angles), np.cos(angles)], 1)
+
     def slopes(self) -> np.ndarray:
         """``(N, 2)``: degrees that each path turns at its start as its end moves 1 m east, north.
 
@@ -61,9 +66,18 @@ def travel(start: Any, bearings_deg: Any, lengths_m: Any) -> np.ndarray:
     return np.stack([latitudes, longitudes], 1)
 
 
+def off_plane(start: Any, east_north_m: np.ndarray) -> np.ndarray:
+    """The inverse of ``Paths.on_plane``."""
+    east, north = east_north_m.T
+    return travel(start, np.degrees(np.arctan2(east, north)), np.hypot(east, north))
+
+
 def shifted(start: Any, east_north_m: np.ndarray) -> np.ndarray:
-    east, north = east_north_m
-    return travel(start, np.degrees(np.arctan2(east, north)), np.hypot(east, north))[0]
+    return off_plane(start, east_north_m)[0]
+
+
+def plain(position: np.ndarray) -> Position:
+    return float(position[0]), float(position[1])
 
 
 def on_sphere(positions: np.ndarray) -> np.ndarray:

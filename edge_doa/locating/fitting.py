@@ -1,9 +1,9 @@
 """A crossing to a position and its ellipse, on true geodesics.
 
-A sight misses by ``slopes · shift + station's bias + own error``. The sizes of a bias and of an
+A line misses by ``slopes · shift + station's bias + own error``. The sizes of a bias and of an
 error that ``std_deg`` leaves out are unknown: most likely nothing, else anything from 0.05° to 15°.
 The misses say which (the restricted likelihood, on a grid), and the ellipse holds 95% of the
-mixture. So it is the textbook's while the sights agree, and grows when they do not.
+mixture. So it is the textbook's while the lines agree, and grows when they do not.
 """
 
 from __future__ import annotations
@@ -15,17 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from . import earth
-from .chance import redundancy
+from .parameters import LOCATING
+from .significance import correlation_length
 
-CONFIDENCE = 0.95
-_GATE_STDS = 3.5
-_LEAST_FOR_SCALE = 8  # sights, to measure their scatter
-_FEW_SLACK_DEG = 2.0  # among fewer, a near miss is kept, as the others may be as wrong
-_GPS_ERROR_M = 2.0
 _SLACKS_DEG = np.concatenate([[0], np.geomspace(0.05, 20, 30)])
 _HIDDEN_DEG = np.concatenate([[0], np.geomspace(0.05, 15, 18)])
-_HIDDEN_CHANCE = 0.02
-_TRACK_BIAS_CHANCE = 0.2  # a vehicle's course is seldom quite its array's heading
 _RING = np.array([[math.cos(a), math.sin(a)] for a in np.arange(12) * math.pi / 12])
 
 
@@ -36,6 +30,13 @@ class Ellipse:
     major_m: float
     minor_m: float
     bearing_deg: float
+
+    @classmethod
+    def of(cls, shape: np.ndarray) -> Ellipse:
+        """xᵀ S⁻¹ x ≤ 1, for x in metres east and north."""
+        (minor, major), axes = np.linalg.eigh(shape)
+        bearing = math.degrees(math.atan2(*axes[:, 1])) % 180
+        return cls(math.sqrt(abs(major)), math.sqrt(abs(minor)), bearing)
 
     def outline(self, centre: earth.Position, points: int = 48) -> np.ndarray:
         """Positions, anticlockwise as seen from above; the last repeats the first."""
@@ -52,36 +53,36 @@ class Ellipse:
 
 
 class View(NamedTuple):
-    """How each sight stands to a position."""
+    """How each line stands to a position."""
 
     position: np.ndarray
     paths: earth.Paths
     misses_deg: np.ndarray
-    errors_deg: np.ndarray  # all that is known of each sight's error
+    errors_deg: np.ndarray  # all that is known of each line's error
     members: np.ndarray  # a mask
     gates_deg: np.ndarray
 
 
-def _own_variances(sights: np.ndarray, paths: earth.Paths) -> np.ndarray:
-    from_gps = np.degrees(_GPS_ERROR_M / np.maximum(paths.length_m, 0.01)) * sights["moving"]
-    return sights["error_deg"] ** 2 + from_gps**2
+def _own_variances(lobs: np.ndarray, paths: earth.Paths) -> np.ndarray:
+    from_gps = np.degrees(LOCATING.gps_error_m / np.maximum(paths.length_m, 0.01)) * lobs["moving"]
+    return lobs["error_deg"] ** 2 + from_gps**2
 
 
-def view(sights: np.ndarray, position: np.ndarray, slack_deg: float) -> View:
-    """The members are each slot's nearest sight, if it is within its gate."""
-    paths = earth.paths(sights["position"], position)
-    misses = earth.turn(sights["bearing_deg"] - paths.leaving_deg)
-    errors = np.sqrt(_own_variances(sights, paths) + sights["steady_deg"] ** 2)
-    gates = np.minimum(_GATE_STDS * np.hypot(errors, slack_deg), 80)
-    order = np.lexsort((np.abs(misses), sights["slot"]))
-    nearest = np.zeros(len(sights), bool)
-    nearest[order[np.unique(sights["slot"][order], return_index=True)[1]]] = True
+def view(lobs: np.ndarray, position: np.ndarray, slack_deg: float) -> View:
+    """The members are each group's nearest line, if it is within its gate."""
+    paths = earth.paths(lobs["position"], position)
+    misses = earth.turn(lobs["bearing_deg"] - paths.leaving_deg)
+    errors = np.sqrt(_own_variances(lobs, paths) + lobs["steady_deg"] ** 2)
+    gates = np.minimum(LOCATING.gate_stds * np.hypot(errors, slack_deg), 80)
+    order = np.lexsort((np.abs(misses), lobs["group"]))
+    nearest = np.zeros(len(lobs), bool)
+    nearest[order[np.unique(lobs["group"][order], return_index=True)[1]]] = True
     return View(position, paths, misses, errors, nearest & (np.abs(misses) < gates), gates)
 
 
-def gather(sights: np.ndarray, position: np.ndarray, slack_deg: float) -> View:
+def gather(lobs: np.ndarray, position: np.ndarray, slack_deg: float) -> View:
     """Gauss-Newton steps, with the members and their scatter found anew at each."""
-    seen = view(sights, position, max(slack_deg, _FEW_SLACK_DEG))
+    seen = view(lobs, position, max(slack_deg, LOCATING.few_slack_deg))
     for _ in range(8):
         members = seen.members
         if members.sum() < 2:
@@ -92,12 +93,12 @@ def gather(sights: np.ndarray, position: np.ndarray, slack_deg: float) -> View:
         slopes = seen.paths.slopes()[members]
         step = np.linalg.lstsq(slopes * roots[:, None], misses * roots, rcond=1e-9)[0]
         step = _bounded(step, seen.paths.length_m[members])
-        if members.sum() < _LEAST_FOR_SCALE:
-            gate_slack = max(slack_deg, _FEW_SLACK_DEG)
+        if members.sum() < LOCATING.least_for_scale:
+            gate_slack = max(slack_deg, LOCATING.few_slack_deg)
         else:
             slack_deg = _slack(misses - slopes @ step, errors)
-            gate_slack = math.hypot(slack_deg, _FEW_SLACK_DEG * 4 / members.sum())
-        seen = view(sights, earth.shifted(seen.position, step), gate_slack)
+            gate_slack = math.hypot(slack_deg, LOCATING.few_slack_deg * 4 / members.sum())
+        seen = view(lobs, earth.shifted(seen.position, step), gate_slack)
         if (seen.members == members).all() and np.abs(slopes @ step * roots).max() < 0.05:
             break
     return seen
@@ -114,32 +115,32 @@ def _slack(misses_deg: np.ndarray, errors_deg: np.ndarray) -> float:
     return float(_SLACKS_DEG[enough.argmax() if enough.any() else -1])
 
 
-def fit(sights: np.ndarray, position: np.ndarray) -> tuple[np.ndarray, Ellipse]:
-    """From sights that are all members, and a position near the answer."""
-    stations = np.unique(sights["station"], return_inverse=True)[1]
-    steady = np.bincount(stations, sights["steady_deg"] ** 2) / np.bincount(stations)
-    tracks = [stations == one for one in np.flatnonzero(np.bincount(stations) > _LEAST_FOR_SCALE)]
-    worth, guessed = np.ones(len(sights)), ~sights["stated"]
-    bias_chance = _TRACK_BIAS_CHANCE if tracks else _HIDDEN_CHANCE
-    prior = np.outer(_prior(bias_chance), _prior(_HIDDEN_CHANCE)).ravel()
+def fit(lobs: np.ndarray, position: np.ndarray) -> tuple[np.ndarray, Ellipse]:
+    """From lines that are all members, and a position near the answer."""
+    stations = np.unique(lobs["station"], return_inverse=True)[1]
+    steady = np.bincount(stations, lobs["steady_deg"] ** 2) / np.bincount(stations)
+    tracks = [
+        stations == one for one in np.flatnonzero(np.bincount(stations) > LOCATING.least_for_scale)
+    ]
+    lengths, guessed = np.ones(len(lobs)), ~lobs["stated"]
+    bias_chance = LOCATING.track_bias_chance if tracks else LOCATING.hidden_chance
+    prior = np.outer(_prior(bias_chance), _prior(LOCATING.hidden_chance)).ravel()
     for attempt in range(6):
-        paths = earth.paths(sights["position"], position)
-        misses = earth.turn(sights["bearing_deg"] - paths.leaving_deg)
-        variances = _own_variances(sights, paths)
-        if guessed.sum() >= _LEAST_FOR_SCALE:
+        paths = earth.paths(lobs["position"], position)
+        misses = earth.turn(lobs["bearing_deg"] - paths.leaving_deg)
+        variances = _own_variances(lobs, paths)
+        if guessed.sum() >= LOCATING.least_for_scale:
             variances[guessed] *= _scale(misses[guessed], variances[guessed])
         design = np.column_stack([paths.slopes(), misses])
         for track in tracks if attempt == 0 else ():
-            worth[track] = _redundancy_along(design[track], variances[track])
-        likelihoods, shifts, covariances = _hypotheses(design, variances, worth, stations, steady)
+            lengths[track] = _correlation_length_along(design[track], variances[track])
+        likelihoods, shifts, covariances = _hypotheses(design, variances, lengths, stations, steady)
         chances = likelihoods * prior / (likelihoods @ prior)
         step, shape = _summarise(chances, shifts, covariances)
         position = earth.shifted(position, _bounded(step, paths.length_m))
         if step @ np.linalg.pinv(shape) @ step < 1e-3:
             break
-    (minor, major), axes = np.linalg.eigh(shape)
-    bearing = math.degrees(math.atan2(*axes[:, 1])) % 180
-    return position, Ellipse(math.sqrt(abs(major)), math.sqrt(abs(minor)), bearing)
+    return position, Ellipse.of(shape)
 
 
 def _prior(chance: float) -> np.ndarray:
@@ -147,32 +148,34 @@ def _prior(chance: float) -> np.ndarray:
     return np.where(_HIDDEN_DEG > 0, chance / (len(_HIDDEN_DEG) - 1), 1 - chance)
 
 
-def _redundancy_along(design: np.ndarray, variances: np.ndarray) -> float:
+def _correlation_length_along(design: np.ndarray, variances: np.ndarray) -> float:
     """Of one station's misses, less what a shift and a bias explain."""
     scaled = np.column_stack([np.ones(len(design)), design]) / np.sqrt(variances)[:, None]
     causes, misses = scaled[:, :3], scaled[:, 3]
-    return redundancy(misses - causes @ np.linalg.lstsq(causes, misses, rcond=None)[0], fitted=3)
+    return correlation_length(
+        misses - causes @ np.linalg.lstsq(causes, misses, rcond=None)[0], fitted=3
+    )
 
 
 def _scale(misses_deg: np.ndarray, variances: np.ndarray) -> float:
-    """Of variances that were only guessed; the guess counts as one more sight."""
+    """Of variances that were only guessed; the guess counts as one more line."""
     return float(((misses_deg**2 / variances).sum() + 1) / (len(variances) - 3))
 
 
 def _hypotheses(
     design: np.ndarray,
     variances: np.ndarray,
-    worth: np.ndarray,
+    lengths: np.ndarray,
     stations: np.ndarray,
     steady: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each hidden bias and own error: the likelihood, the shift ``(2,)`` and its covariance.
 
-    ``design`` is ``(sights, 3)``: the slopes and the miss. A station's covariance is
+    ``design`` is ``(lines, 3)``: the slopes and the miss. A station's covariance is
     D + τ² 11ᵀ, whose inverse is W − τ² W11ᵀW / (1 + τ² 1ᵀW1) with W = D⁻¹.
     """
-    own = variances + _HIDDEN_DEG[:, None] ** 2  # (own, sights)
-    weights = 1 / (own * worth)
+    own = variances + _HIDDEN_DEG[:, None] ** 2  # (own, lines)
+    weights = 1 / (own * lengths)
     order = np.argsort(stations, kind="stable")
     starts = np.searchsorted(stations[order], np.arange(len(steady)))
     weighted = weights[:, :, None] * design
@@ -182,12 +185,12 @@ def _hypotheses(
     growth = 1 + biases * totals  # (bias, own, stations)
     taken = ((biases / growth)[..., None] * sums).swapaxes(-1, -2) @ sums
     normal = (design.T @ weighted - taken).reshape(-1, 3, 3)
-    information, pull = normal[:, :2, :2], normal[:, :2, 2]
+    information, gradient = normal[:, :2, :2], normal[:, :2, 2]
     information = information + 1e-12 * np.trace(information[0]) * np.eye(2)
     covariances = np.linalg.inv(information)
-    shifts = (covariances @ pull[..., None])[..., 0]
-    sizes = np.log(growth).sum(axis=2) + (np.log(own) / worth).sum(axis=1)
-    deviance = normal[:, 2, 2] - (shifts * pull).sum(axis=1) + sizes.ravel()
+    shifts = (covariances @ gradient[..., None])[..., 0]
+    sizes = np.log(growth).sum(axis=2) + (np.log(own) / lengths).sum(axis=1)
+    deviance = normal[:, 2, 2] - (shifts * gradient).sum(axis=1) + sizes.ravel()
     logs = -(deviance + np.linalg.slogdet(information)[1]) / 2
     return np.exp(logs - logs.max()), shifts, covariances
 
@@ -195,7 +198,7 @@ def _hypotheses(
 def _summarise(
     chances: np.ndarray, shifts: np.ndarray, covariances: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mean shift, and the matrix S of the ellipse xᵀS⁻¹x ≤ 1 that holds ``CONFIDENCE``."""
+    """The mean shift, and the matrix S of the ellipse xᵀS⁻¹x ≤ 1 that holds the confidence."""
     shift = chances @ shifts
     spreads = covariances + (shifts - shift)[:, :, None] * (shifts - shift)[:, None, :]
     sizes = np.trace(spreads, axis1=1, axis2=2)
@@ -209,5 +212,5 @@ def _summarise(
     for _ in range(16):
         middle = (low + high) / 2
         outside = chances[likely] @ np.exp(-math.exp(middle) / (2 * reaches)).mean(axis=1)
-        low, high = (middle, high) if outside > 1 - CONFIDENCE else (low, middle)
+        low, high = (middle, high) if outside > 1 - LOCATING.confidence else (low, middle)
     return shift, shape * math.exp(high)

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from . import scenery
+from .findings import REASONS, Finding
 from .locator import Update
-from .solver import REASONS, Finding
 from .text import degrees, describe, tuning
 
 _OPENING = '{"type": "FeatureCollection", "features": ['

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from .channels import Channel
+from .findings import Finding
 from .records import Tally
-from .solver import Finding, solve
+from .solver import solve
 from .store import Store
 
 

@@ -7,14 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .chance import redundancy, surprise
 from .earth import turn
+from .parameters import LOCATING
+from .significance import binomial_log_odds, correlation_length
 
-USUAL_STD_DEG = 2.0  # of a bearing that states none, until the scatter shows better
 _MOST_MODES = 16
 _ARCS_DEG = 0.35 * 2.0 ** np.arange(9)
-_LEAST_SURPRISE = 7.0
-_WIDEST_SCATTER_DEG = 35.0
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,7 @@ class Mode:
 def find_modes(bearings_deg: np.ndarray, std_deg: np.ndarray) -> list[Mode]:
     """Directions that are more crowded than wild bearings would make them. ``std_deg`` may be 0."""
     stated = bool(std_deg.all())
-    std_deg = np.where(std_deg > 0, std_deg, USUAL_STD_DEG)
+    std_deg = np.where(std_deg > 0, std_deg, LOCATING.usual_std_deg)
     # A few bearings that claim to be far better than all the others do not get to decide.
     std_deg = np.maximum(std_deg, np.sort(std_deg)[min(2 + len(std_deg) // 50, len(std_deg) - 1)])
     modes: list[Mode] = []
@@ -56,9 +54,9 @@ def _crowd(bearings_deg: np.ndarray) -> np.ndarray | None:
     twice_round = np.concatenate([ascending, ascending + 360])
     within = np.searchsorted(twice_round, ascending + _ARCS_DEG[:, None]) - np.arange(count)
     most = within.max(axis=1)
-    surprises = surprise(most - 1, count - 1, _ARCS_DEG / 360) - math.log(count)
-    best = surprises.argmax()
-    if surprises[best] < _LEAST_SURPRISE or most[best] < 3:
+    log_odds = binomial_log_odds(most - 1, count - 1, _ARCS_DEG / 360) - math.log(count)
+    best = log_odds.argmax()
+    if log_odds[best] < LOCATING.least_mode_log_odds or most[best] < 3:
         return None
     return order[(within[best].argmax() + np.arange(most[best])) % count]
 
@@ -113,7 +111,7 @@ def _settle(
         weights = hump / (hump + (len(left) - count + 0.5) / 360)
     inside = weights > 0.5
     typical_deg = math.sqrt(count / information)
-    if inside.sum() < 3 or typical_deg * math.sqrt(variance) > _WIDEST_SCATTER_DEG:
+    if inside.sum() < 3 or typical_deg * math.sqrt(variance) > LOCATING.widest_mode_deg:
         return None
     doubt = math.sqrt(2 / (count - 1))  # of the logarithm of a measured variance
     steady = 0.0
@@ -121,10 +119,10 @@ def _settle(
         steady = 1 - measured
     elif stated and measured < math.exp(1.5 * doubt):
         variance = 1.0
-    worth = redundancy(((values - mean) / std)[inside])
+    lengths = correlation_length(((values - mean) / std)[inside])
     return Mode(
         bearing_deg=float(origin + mean) % 360,
-        error_deg=math.sqrt(variance * worth / information),
+        error_deg=math.sqrt(variance * lengths / information),
         steady_deg=typical_deg * math.sqrt(steady),
         scatter_deg=typical_deg * math.sqrt(variance),
         members=left[inside],

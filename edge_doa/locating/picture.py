@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from . import earth, scenery
-from .solver import Finding, Fix
+from .findings import Finding, Fix
 from .text import length, megahertz, verdict
 
 _SIDE, _MARGIN, _PANEL, _CARD = 720, 70, 330, 84
@@ -101,7 +101,7 @@ def _ground(
         return
     chart = _Chart(np.array(shown))
     for finding, ray in scenery.rays(findings):
-        opacity = 0.8 if len(finding.survey.sights) < 40 else 0.3
+        opacity = 0.8 if len(finding.survey.lobs) < 40 else 0.3
         dashes = "" if ray.used else ' stroke-dasharray="4 5"'
         yield (
             f'<polyline points="{chart.points(ray.points)}" stroke="{colours[id(finding)]}" '

@@ -39,6 +39,10 @@ class Record(NamedTuple):
     bandwidth_hz: float | None
     time_s: float | None
     start_s: float | None
+    powers_db: tuple[float, ...] = ()  # of each direction, against the strongest
+    level_db: float | None = None
+    frame: float | None = None
+    target: str = ""  # the name of its transmitter, where a spreadsheet gives one
 
 
 @dataclass
@@ -102,6 +106,7 @@ def _checked(fields: dict[str, Any], source: str, name: object) -> Record:
     errors = _errors(fields.get("std_deg"), len(bearings))
     mirrors = _mirrors(fields, bearings)
     position = _position(fields.get("position"))
+    powers_db = _powers_db(fields.get("powers_db"), len(bearings))
     useful = [n for n, error in enumerate(errors) if error < _USELESS_STD_DEG]
     if not useful:
         raise _Unusable(f"with std_deg of {_USELESS_STD_DEG:g} or more")
@@ -116,6 +121,10 @@ def _checked(fields: dict[str, Any], source: str, name: object) -> Record:
         bandwidth_hz=_optional(fields, "bandwidth_hz", 0, 1e11) or None,
         time_s=_optional(fields, "time_s", 0, _LATEST_TIME_S),
         start_s=_optional(fields, "start_s", 0, _LATEST_TIME_S),
+        powers_db=tuple(powers_db[n] for n in useful) if powers_db else (),
+        level_db=_level_db(fields),
+        frame=fields["frame"] if _within(fields.get("frame"), 0, 1e15) else None,
+        target=_name(fields["target"], "target") if fields.get("target") is not None else "",
     )
 
 
@@ -156,6 +165,16 @@ def _errors(given: Any, count: int) -> list[float]:
     ]
 
 
+def _powers_db(given: Any, count: int) -> list[float]:
+    """Empty unless each direction has one. They only help, so bad ones spoil no record."""
+    fits = isinstance(given, list) and len(given) == count
+    return given if fits and all(_within(value, -300, 300) for value in given) else []
+
+
+def _level_db(fields: dict[str, Any]) -> float | None:
+    return fields["power_db"] if _within(fields.get("power_db"), -1000, 1000) else None
+
+
 def _mirrors(fields: dict[str, Any], bearings_deg: list[float]) -> list[float]:
     """Only a line gives no elevations. Behind it, an angle θ from broadside is 180° − θ."""
     angles = fields.get("angles_deg")
@@ -175,8 +194,8 @@ def _position(given: Any) -> Position:
     return _number(given[0], "position", -90, 90), _number(given[1], "position", -180, 360)
 
 
-def _name(given: object) -> str:
+def _name(given: object, key: str = "station") -> str:
     name = str(given) if type(given) is int else given
     if not isinstance(name, str) or not 0 < len(name) <= _LONGEST_NAME or not name.isprintable():
-        raise _Unusable("with a bad station")
+        raise _Unusable(f"with a bad {key}")
     return name

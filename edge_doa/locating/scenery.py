@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import earth
-from .solver import Finding
+from .findings import Finding
 
 MOST_RAYS = 600
 _MOST_RAYS_PER_FINDING, _MOST_PLACES = 200, 300
@@ -37,23 +37,23 @@ def _some(items: np.ndarray, most: int = _MOST_PLACES) -> np.ndarray:
 
 
 def rays(findings: Sequence[Finding]) -> Iterator[tuple[Finding, Ray]]:
-    """A sample of the sights. Those of a fix run a little past it."""
+    """A sample of the lines. Those of a fix run a little past it."""
     most = max(min(MOST_RAYS // max(len(findings), 1), _MOST_RAYS_PER_FINDING), 3)
     for finding in findings:
-        sights = finding.survey.sights
-        if not len(sights):
+        lobs = finding.survey.lobs
+        if not len(lobs):
             continue
-        reaches = np.zeros(len(sights))
+        reaches = np.zeros(len(lobs))
         for fix in finding.fixes:
-            path = earth.paths(sights["position"][fix.members], fix.position)
+            path = earth.paths(lobs["position"][fix.members], fix.position)
             reaches[fix.members] = 1.15 * path.length_m
         used = reaches > 0
-        known = np.array([*sights["position"], *finding.candidates])
+        known = np.array([*lobs["position"], *finding.candidates])
         extent_m = earth.paths(known[0], known).length_m.max()
         reaches[~used] = np.median(reaches[used]) if used.any() else 1.5 * extent_m or _LONE_REACH_M
-        for n in _some(np.arange(len(sights)), most):
-            sight = sights[n]
+        for n in _some(np.arange(len(lobs)), most):
+            lob = lobs[n]
             steps = np.linspace(0, reaches[n], 2 + min(int(reaches[n] / 20e3), 30))
-            points = earth.travel(sight["position"], sight["bearing_deg"], steps)
-            name = finding.survey.names[sight["station"]]
-            yield finding, Ray(name, float(sight["bearing_deg"]), bool(used[n]), points)
+            points = earth.travel(lob["position"], lob["bearing_deg"], steps)
+            name = finding.survey.names[lob["station"]]
+            yield finding, Ray(name, float(lob["bearing_deg"]), bool(used[n]), points)

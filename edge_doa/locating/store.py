@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import random
 from array import array
 from collections import defaultdict
@@ -28,6 +29,9 @@ ROW = np.dtype(
         ("position", float, 2),
         ("bearing_deg", float),
         ("std_deg", float),
+        ("power_db", float),  # against its record's strongest direction
+        ("level_db", float),  # its record's, or NaN
+        ("own_clock", float),  # its record's time or frame, or NaN
         ("record", float),  # a number that the bearings of one record share
         ("origin", float),  # a number that a bearing shares with its mirror image
         ("clock_s", float),
@@ -95,7 +99,7 @@ class Store:
                 f"{record.station} seems to be a line array, and its transmitters are taken to be "
                 "in front of it; if they may be behind, add --both-sides"
             )
-        channel = self._channels.assign(record.frequency_hz, record.bandwidth_hz)
+        channel = self._channels.assign(record.frequency_hz, record.bandwidth_hz, record.target)
         key = channel, record.station, record.named
         series = self._series.get(key)
         if series is None:
@@ -115,11 +119,14 @@ class Store:
 
     def _append(self, series: _Series, record: Record, clock_s: float, lot: float) -> None:
         number = self._serial
+        clocks = record.time_s, record.start_s, record.frame
+        own_clock = next((clock for clock in clocks if clock is not None), math.nan)
+        level_db = math.nan if record.level_db is None else record.level_db
         for side in (record.bearings_deg, record.mirrors_deg if self._both_sides else ()):
             for n, bearing in enumerate(side):
-                series.values.extend(
-                    (*record.position, bearing, record.std_deg[n], number, number + n, clock_s, lot)
-                )
+                power_db = record.powers_db[n] if record.powers_db else 0.0
+                series.values.extend((*record.position, bearing, record.std_deg[n], power_db))
+                series.values.extend((level_db, own_clock, number, number + n, clock_s, lot))
             self._bearings += len(side)
         self._serial += len(record.bearings_deg)
 

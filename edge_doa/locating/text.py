@@ -6,8 +6,8 @@ import json
 import time
 from typing import Any, Protocol
 
+from .findings import Finding, Fix
 from .locator import Update
-from .solver import Finding, Fix
 
 VERSION = 1
 _MOST_LEFT_OUT = 100

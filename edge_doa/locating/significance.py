@@ -9,7 +9,7 @@ import numpy as np
 _BATCHES = 8
 
 
-def surprise(hits: np.ndarray, trials: int, chance: np.ndarray) -> np.ndarray:
+def binomial_log_odds(hits: np.ndarray, trials: int, chance: np.ndarray) -> np.ndarray:
     """About -log P(at least so many hits), for a binomial count; 0 for no more than the mean.
 
     Chernoff's exponent n D(k/n ‖ p), with Stirling's factor √(2π k (1 − k/n)).
@@ -22,7 +22,7 @@ def surprise(hits: np.ndarray, trials: int, chance: np.ndarray) -> np.ndarray:
     return trials * divergence + np.minimum(factor, trials * divergence)
 
 
-def redundancy(errors: np.ndarray, fitted: int = 1) -> float:
+def correlation_length(errors: np.ndarray, fitted: int = 1) -> float:
     """How many of these successive errors are worth one independent error; 1 unless they show it.
 
     Errors that wander, as multipath does, average more slowly than 1 / √n. Both the correlation of
@@ -36,11 +36,11 @@ def redundancy(errors: np.ndarray, fitted: int = 1) -> float:
     power = float(centred @ centred)
     if power < 1e-12:
         return 1.0
-    worth = 1.0
+    lengths = 1.0
     neighbours = float(centred[1:] @ centred[:-1]) / power
     if neighbours > 2.8 / math.sqrt(count):
         neighbours = min(neighbours + fitted * (1 + 3 * neighbours) / count, 0.999)  # its bias
-        worth = (1 + neighbours) / (1 - neighbours)
+        lengths = (1 + neighbours) / (1 - neighbours)
     sums = np.add.reduceat(centred, np.arange(_BATCHES) * count // _BATCHES)
     batches = float(sums @ sums) / power * _BATCHES / (_BATCHES - fitted)
-    return min(max(worth, batches if batches > 3 else 1.0), count / 2)
+    return min(max(lengths, batches if batches > 3 else 1.0), count / 2)

@@ -1,7 +1,7 @@
-"""From bearings to sights: what a station saw in one direction from one place.
+"""From bearings to lines of bearing (LOBs): what a station saw in one direction from one place.
 
-Where a station stayed, each direction that recurs is one *confirmed* sight, and the rest is wild.
-Where it only passed, each bearing is a sight of its own, and may still be wild.
+Where a station stayed, each direction that recurs is one *confirmed* line, and the rest is wild.
+Where it only passed, each bearing is a line of its own, and may still be wild.
 """
 
 from __future__ import annotations
@@ -13,33 +13,30 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import earth
-from .modes import USUAL_STD_DEG, find_modes, unblend
+from .modes import find_modes, unblend
+from .parameters import LOCATING
 from .store import Heard
 
-PLACE_RADIUS_M = 20.0
-PARKED_RADIUS_M = 40.0  # a GPS position wanders this far
-MOST_SIGHTS = 2000
-_LEAST_RECORDS = 6  # at a place, to tell what recurs there
+MOST_LOBS = 2000
 _PASSING_SHARE = 0.5
 
-SIGHT = np.dtype(
+LOB = np.dtype(
     [
         ("position", float, 2),
         ("bearing_deg", float),
         ("error_deg", float),  # its own
-        ("steady_deg", float),  # what it shares with the station's other sights
+        ("steady_deg", float),  # what it shares with the station's other lines
         ("scatter_deg", float),
         ("stated", bool),  # false if the error is only a guess
         ("confirmed", bool),
         ("moving", bool),
         ("bearings", int),
-        ("share", float),  # of the bearings of the strongest sight from this place
+        ("share", float),  # of the bearings of the strongest line from this place
         ("station", int),
         ("place", int),
-        (
-            "slot",
-            int,
-        ),  # the sights of a stay, or of a passing record; a transmitter has one of them
+        ("group", int),  # the lines of a stay, or of a record; a transmitter has one of them
+        ("weight", float),  # among those of its group, by its power
+        ("level_db", float),  # of its group, or NaN
         ("origin", int),  # shared with a line array's mirror image
     ]
 )
@@ -47,31 +44,43 @@ SIGHT = np.dtype(
 
 @dataclass(frozen=True)
 class Survey:
-    sights: np.ndarray  # of ``SIGHT``, by ascending slot
+    lobs: np.ndarray  # of ``LOB``, by ascending group
     names: list[str]  # by the number in ``station``
-    places: list[np.ndarray]  # the same order; positions ``(N, 2)``, also those that gave no sight
+    places: list[np.ndarray]  # the same order; positions ``(N, 2)``, also those that gave no line
 
 
 def survey(heard: Sequence[Heard], heading_error_deg: float = 0.0) -> Survey:
     names: list[str] = []
-    parts, places = [np.zeros(0, SIGHT)], []
+    parts, places = [np.zeros(0, LOB)], []
     spots: dict[tuple[float, ...], int] = {}  # stations on one mast are at one place
     for name, stays in (station for one in heard for station in _stations(one)):
         positions = np.array([_middle(rows["position"]) for rows in stays])
         for rows, position in zip(stays, positions, strict=True):
             number = spots.setdefault(tuple(position.round(5).tolist()), len(spots))
-            sights = _confirmed(rows, position) if _is_stay(rows) else _passing(rows)
-            sights["station"], sights["place"], sights["moving"] = (
+            lobs = _confirmed(rows, position) if _is_stay(rows) else _passing(rows)
+            lobs["station"], lobs["place"], lobs["moving"] = (
                 len(names),
                 number,
                 len(stays) > 1,
             )
-            parts.append(sights)
+            parts.append(lobs)
         names.append(name)
         places.append(positions)
-    sights = np.concatenate(parts, dtype=SIGHT)
-    sights["steady_deg"] = np.hypot(sights["steady_deg"], heading_error_deg)
-    return Survey(_numbered(_sample(sights)), names, places)
+    lobs = np.concatenate(parts, dtype=LOB)
+    lobs["steady_deg"] = np.hypot(lobs["steady_deg"], heading_error_deg)
+    return Survey(_numbered(_sample(lobs)), names, places)
+
+
+def count_places(lobs: np.ndarray) -> int:
+    return len(np.unique(lobs["place"]))
+
+
+def count_groups(lobs: np.ndarray) -> int:
+    return len(np.unique(lobs["group"]))
+
+
+def errors_deg(lobs: np.ndarray) -> np.ndarray:
+    return np.hypot(lobs["error_deg"], lobs["steady_deg"])
 
 
 def _middle(positions: np.ndarray) -> np.ndarray:
@@ -81,8 +90,8 @@ def _middle(positions: np.ndarray) -> np.ndarray:
 
 
 def _is_stay(rows: np.ndarray) -> bool:
-    return len(rows) >= _LEAST_RECORDS and (
-        int(np.count_nonzero(np.diff(rows["record"]))) + 1 >= _LEAST_RECORDS
+    return len(rows) >= LOCATING.least_stay and (
+        int(np.count_nonzero(np.diff(rows["record"]))) + 1 >= LOCATING.least_stay
     )
 
 
@@ -98,6 +107,9 @@ def _stations(heard: Heard) -> Iterator[tuple[str, list[np.ndarray]]]:
 
 def _are_apart(places: list[np.ndarray]) -> bool:
     """Whether these look like fixed stations and not like the steps of a track."""
+    clocks = np.array([[rows["own_clock"].min(), rows["own_clock"].max()] for rows in places])
+    if np.isfinite(clocks).all() and (clocks[1:, 0] > clocks[:-1, 1]).all():
+        return False  # each place has its own time
     if len(places) <= 4:
         return True
     overlapping = sum(
@@ -112,11 +124,11 @@ def _places(rows: np.ndarray) -> list[np.ndarray]:
         return [rows]
     points = earth.RADIUS_M * earth.on_sphere(rows["position"])
     points -= np.median(points, axis=0)
-    parked = np.linalg.norm(points, axis=1) < PARKED_RADIUS_M
+    parked = np.linalg.norm(points, axis=1) < LOCATING.parked_radius_m
     if parked.all():
         return [rows]
     _, first, cells, counts = np.unique(
-        np.round(points / PLACE_RADIUS_M) + 0.0,
+        np.round(points / LOCATING.place_radius_m) + 0.0,
         axis=0,
         return_index=True,
         return_inverse=True,
@@ -127,7 +139,11 @@ def _places(rows: np.ndarray) -> list[np.ndarray]:
     for cell in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts > 1)]:
         if free[cell]:
             # Only a long stay has the time to wander.
-            radius = PARKED_RADIUS_M if counts[cell] > 0.1 * len(rows) else PLACE_RADIUS_M
+            radius = (
+                LOCATING.parked_radius_m
+                if counts[cell] > 0.1 * len(rows)
+                else LOCATING.place_radius_m
+            )
             near = free & (((centres - centres[cell]) ** 2).sum(axis=1) < radius**2)
             owners[near], free[near] = cell, False
     order = np.argsort(owners[cells], kind="stable")
@@ -135,44 +151,53 @@ def _places(rows: np.ndarray) -> list[np.ndarray]:
     return [rows[group] for group in sorted(groups, key=lambda group: group[0])]
 
 
+def _weights(rows: np.ndarray) -> np.ndarray:
+    return 10 ** (rows["power_db"] * LOCATING.power_exponent / 10)
+
+
 def _confirmed(rows: np.ndarray, position: np.ndarray) -> np.ndarray:
     humps = find_modes(rows["bearing_deg"], rows["std_deg"])
     modes = [mode for hump in humps for mode in unblend(hump, rows["bearing_deg"], rows["record"])]
-    sights = np.zeros(len(modes), SIGHT)
+    lobs = np.zeros(len(modes), LOB)
     for name in ("bearing_deg", "error_deg", "steady_deg", "scatter_deg"):
-        sights[name] = [getattr(mode, name) for mode in modes]
-    sights["position"], sights["slot"] = position, rows["record"][0]
-    sights["stated"] = sights["confirmed"] = True
-    sights["bearings"] = [len(mode.members) for mode in modes]
-    sights["share"] = sights["bearings"] / sights["bearings"].max(initial=1)
+        lobs[name] = [getattr(mode, name) for mode in modes]
+    lobs["position"], lobs["group"] = position, rows["record"][0]
+    lobs["stated"] = lobs["confirmed"] = True
+    lobs["bearings"] = [len(mode.members) for mode in modes]
+    lobs["share"] = lobs["bearings"] / lobs["bearings"].max(initial=1)
+    lobs["weight"] = [_weights(rows[mode.members]).sum() for mode in modes]
+    lobs["level_db"] = np.median(rows["level_db"])
     origins = [rows["origin"][mode.members] for mode in modes]
     for n, own in enumerate(origins):
         twins = (m for m in range(n) if np.isin(own, origins[m]).mean() > 0.5)
-        sights["origin"][n] = origins[next(twins, n)][0]
-        sights["position"][n] = _middle(rows["position"][modes[n].members])
-    return sights
+        lobs["origin"][n] = origins[next(twins, n)][0]
+        lobs["position"][n] = _middle(rows["position"][modes[n].members])
+    return lobs
 
 
 def _passing(rows: np.ndarray) -> np.ndarray:
-    sights = np.zeros(len(rows), SIGHT)
-    for name in ("position", "bearing_deg", "origin"):
-        sights[name] = rows[name]
-    sights["stated"] = stated = rows["std_deg"] > 0
-    sights["error_deg"] = sights["scatter_deg"] = np.where(stated, rows["std_deg"], USUAL_STD_DEG)
-    sights["slot"], sights["bearings"], sights["share"] = rows["record"], 1, _PASSING_SHARE
-    return sights
+    lobs = np.zeros(len(rows), LOB)
+    for name in ("position", "bearing_deg", "origin", "level_db"):
+        lobs[name] = rows[name]
+    lobs["weight"] = _weights(rows)
+    lobs["stated"] = stated = rows["std_deg"] > 0
+    lobs["error_deg"] = lobs["scatter_deg"] = np.where(
+        stated, rows["std_deg"], LOCATING.usual_std_deg
+    )
+    lobs["group"], lobs["bearings"], lobs["share"] = rows["record"], 1, _PASSING_SHARE
+    return lobs
 
 
-def _sample(sights: np.ndarray) -> np.ndarray:
-    """At most about ``MOST_SIGHTS``, in whole slots and with the confirmed ones first."""
-    if len(sights) <= MOST_SIGHTS:
-        return sights
-    slots, index = np.unique(sights["slot"], return_inverse=True)
-    lots = np.random.default_rng(0).random(len(slots))[index] - sights["confirmed"]
-    return sights[lots <= np.sort(lots)[MOST_SIGHTS - 1]]
+def _sample(lobs: np.ndarray) -> np.ndarray:
+    """At most about ``MOST_LOBS``, in whole groups and with the confirmed ones first."""
+    if len(lobs) <= MOST_LOBS:
+        return lobs
+    groups, index = np.unique(lobs["group"], return_inverse=True)
+    lots = np.random.default_rng(0).random(len(groups))[index] - lobs["confirmed"]
+    return lobs[lots <= np.sort(lots)[MOST_LOBS - 1]]
 
 
-def _numbered(sights: np.ndarray) -> np.ndarray:
-    for name in ("slot", "origin"):
-        sights[name] = np.unique(sights[name], return_inverse=True)[1]
-    return sights[np.argsort(sights["slot"], kind="stable")]
+def _numbered(lobs: np.ndarray) -> np.ndarray:
+    for name in ("group", "origin"):
+        lobs[name] = np.unique(lobs[name], return_inverse=True)[1]
+    return lobs[np.argsort(lobs["group"], kind="stable")]
