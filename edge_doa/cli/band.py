@@ -16,6 +16,7 @@ from ..formats.block import Block
 from ..frames.labelled import check_directions
 from ..frames.settings import MOST_SIGNALS_AT_ONCE
 from ..simulation import band
+from ..simulation.modulations import MODULATIONS
 from ..text.tables import render
 from . import options, say
 from .options import Number, option
@@ -38,16 +39,20 @@ _FOLLOWED = {
 
 
 class _Emitter(click.ParamType):
-    name = "offset,width,angle[,snr[,duty[,hop]]]"
+    name = "offset,width,angle[,...][,modulation]"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> band.Emitter:
         parts = str(value).split(",")
+        modulation = None
+        if parts[-1].strip().isalpha():
+            modulation = options.choice(MODULATIONS).convert(parts.pop().strip(), param, ctx)
         if not 3 <= len(parts) <= len(_FIELDS):
             self.fail(
                 f"{value!r} is not like 300kHz,25kHz,70 or 300kHz,25kHz,70,20,0.1", param, ctx
             )
         fields = zip(_FIELDS, parts, strict=False)
-        return band.Emitter(*(kind.convert(part, param, ctx) for kind, part in fields))
+        numbers = [kind.convert(part, param, ctx) for kind, part in fields]
+        return replace(band.Emitter(*numbers), modulation=modulation)
 
 
 band_options = options.together(
@@ -60,7 +65,7 @@ band_options = options.together(
         "--emitter",
         type=_Emitter(),
         multiple=True,
-        help="Put this one in such a band, like 300kHz,25kHz,70; repeat for more.",
+        help="Put this one in such a band, like 300kHz,25kHz,70 or 0,40kHz,70,fsk; repeat for more.",
     ),
     option(
         "--noise-slope",
@@ -119,9 +124,10 @@ def _list(emitters: list[band.Emitter], carrier_hz: float) -> None:
             f"{one.angle_deg:9.1f}",
             f"{one.duty:4.0%}",
             None if one.echo_deg is None else f"{one.echo_deg:8.1f}",
+            one.modulation,
         )
         for one in emitters
     ]
-    header = "      MHz", "   kHz", "snr_db", "angle_deg", "  on", "echo_deg"
+    header = "      MHz", "   kHz", "snr_db", "angle_deg", "  on", "echo_deg", "modulation"
     for line in render(header, rows).splitlines() if rows else ():
         say(line)

@@ -45,7 +45,7 @@ def _load(ctx: click.Context, param: click.Parameter, path: Path | None) -> None
                 table[str(one.name)] = not table.pop(opposite)
     reject_unknown(table, known, str(path))
     for key, value in table.items():
-        if key in ("source", "array", "calibration"):
+        if key in ("source", "array", "calibration", "tiles"):
             value = _beside(path.parent, value)
         elif (key == "model" and not is_classical(value)) or (
             key == "antenna" and is_antenna_file(value)

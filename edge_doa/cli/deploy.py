@@ -12,6 +12,8 @@ from ..deploy.kit import write_kit
 from ..deploy.requirements import PYTHONS
 from ..errors import notice
 from ..frames.bearings import with_absent_device
+from ..locating.maps.tiles import open_tiles
+from ..locating.tak.sender import cot_url
 from ..loop.settings import Frequencies, Settings
 from ..sinks.base import station_id
 from ..sources.broker import parse_broker
@@ -66,6 +68,9 @@ def command(
     station_id(given["station"])
     if given["mqtt"]:
         parse_broker(given["mqtt"])
+    if given["tak"]:
+        cot_url(given["tak"])
+    open_tiles(given["tiles"], None)
     settings = Settings.take(given)
     bearings = expects_bearings(settings)
     write_kit(

@@ -15,26 +15,43 @@ from typing import Any
 import click
 
 from ..errors import InputError, notice
-from ..locating import earth, live, picture, records, replay
+from ..locating import earth, live, records, replay
 from ..locating.feeds import Feed
 from ..locating.findings import REASONS
 from ..locating.geojson import GeoJson
 from ..locating.locator import Locator, Settings, Update
-from ..locating.text import Format, JsonLines, Table, megahertz, verdict
+from ..locating.maps import document
+from ..locating.maps.picture import Scene
+from ..locating.maps.tiles import Tiles, open_tiles
+from ..locating.posterior import UNSTATED_DEG
+from ..locating.tak import events
+from ..locating.tak.sender import Sender
+from ..locating.text import Format, JsonLines, Table, place, title, verdict
+from ..locating.xml_formats import Gpx, Kml
 from ..storage.destination import Destination
 from ..storage.files import existing_file
 from ..system.signals import deferred_stop
 from . import options, say, writing
 
-FORMATS: dict[str, Callable[[], Format]] = {"table": Table, "jsonl": JsonLines, "geojson": GeoJson}
+FORMATS: dict[str, Callable[[], Format]] = {
+    "table": Table,
+    "jsonl": JsonLines,
+    "geojson": GeoJson,
+    "kml": Kml,
+    "gpx": Gpx,
+}
 _SECONDS = options.Number(0.01, 1e9, "s")
 _MOST_REMARKS, _LONGEST_TRAIL, _REDRAW_S, _COMPLAIN_S = 200, 1000, 2, 30
+_STALE_SUMMARY_S = 86_400  # how long TAK shows a fix that no later one will replace
 _REMEDIES = {
     records.NO_POSITION: "give edge-doa run --position or --gps",
     records.NO_HEADING: "give edge-doa run --heading, --compass or --gps",
     records.NEWER: "upgrade edge-doa",
 }
-_USUAL_REMEDY = "give the lines of edge-doa run --format jsonl, one JSON object on each"
+_USUAL_REMEDY = (
+    "give the lines of edge-doa run --format jsonl or csv, KrakenRF's log, or a table whose header "
+    "names latitude, longitude and bearing"
+)
 
 
 @click.command("locate")
@@ -42,6 +59,8 @@ _USUAL_REMEDY = "give the lines of edge-doa run --format jsonl, one JSON object 
 @click.option("--summary", is_flag=True, help="One fix for each transmitter, from everything.")
 @click.option("--format", "style", type=options.choice(FORMATS), default="table", show_default=True)
 @click.option("--map", "map_path", type=options.PATH, help="Draw into this .svg or .html file.")
+@options.tiles
+@options.tak
 @writing.force
 @click.option(
     "--window",
@@ -58,6 +77,12 @@ _USUAL_REMEDY = "give the lines of edge-doa run --format jsonl, one JSON object 
     help="Seconds between fixes.  [default: 1, or more for long files]",
 )
 @click.option("--duration", "duration_s", type=_SECONDS, help="Stop a live source after so long.")
+@click.option(
+    "--bearing-error",
+    "bearing_error_deg",
+    type=options.Number(0.01, 60, "deg"),
+    help="The standard error of each bearing, where a record states none or a smaller one.",
+)
 @click.option(
     "--heading-error",
     "heading_error_deg",
@@ -77,17 +102,22 @@ def command(
     summary: bool,
     style: str,
     map_path: Path | None,
+    tiles: str | None,
+    attribution: str | None,
+    tak: str | None,
     duration_s: float | None,
     **given: Any,
 ) -> None:
     """Turn bearings into positions, from one moving station or several fixed ones.
 
-    SOURCE is a file of the JSON lines that run writes, - for standard input, or the broker that
-    the stations report to: mqtt://HOST[:PORT][/PREFIX] or mqtts://.
+    SOURCE is a file that run wrote, a spreadsheet of latitude, longitude and bearing saved as
+    CSV, KrakenRF's log, - for standard input, or the broker that the stations report to:
+    mqtt://HOST[:PORT][/PREFIX] or mqtts://.
 
     \b
     Examples:
       edge-doa locate roof.jsonl hill.jsonl mast.jsonl --summary --map fix.svg
+      edge-doa locate by-hand.csv --bearing-error 10 --format gpx > fix.gpx
       edge-doa locate mqtt://broker.example/site --format jsonl
     """
     sources = _checked(names)
@@ -95,12 +125,17 @@ def command(
     files = [source for source in sources if source not in brokers]
     earth.ellipsoid()  # a missing extra is named before any work
     inputs = ("/dev/stdin" if name == "-" else name for name in files)
-    chart = _Map(map_path, writing.destination(*inputs)) if map_path else None
+    if tiles and not map_path:
+        raise InputError("--tiles are for a map; add --map fix.html")
+    streets = open_tiles(tiles, attribution)
+    chart = _Map(map_path, writing.destination(*inputs), streets) if map_path else None
     locator, output = Locator(Settings(**given)), FORMATS[style]()
     remarks = _Remarks(locator.tally)
     feeds = [Feed(name) for name in files]
     is_live = bool(brokers) or any(feed.is_live() for feed in feeds)
     with ExitStack() as stack:
+        sender = stack.enter_context(closing(Sender(tak, must_answer=not is_live))) if tak else None
+        stale_s = locator.settings.window_s if is_live and not summary else _STALE_SUMMARY_S
         if is_live:
             stop = stack.enter_context(deferred_stop())
             updates = live.follow(
@@ -113,6 +148,8 @@ def command(
         for update in stack.enter_context(closing(updates)):
             _print(output.lines(update))
             remarks.add(update)
+            if sender:
+                sender.send(e for one in update.news for e in events.of_finding(one, stale_s))
             if chart:
                 chart.add(update, draw=is_live and not summary)
         if not brokers:
@@ -158,20 +195,26 @@ class _Remarks:
 
     def __init__(self, tally: records.Tally) -> None:
         self._tally, self._said = tally, set[tuple[object, ...]]()
-        self._fixed = False
+        self._fixed = self._assumed = False
         self._faults, self._complained_at = 0, time.monotonic() - _COMPLAIN_S + 5
 
     def add(self, update: Update) -> None:
         for finding in update.news:
             self._fixed = self._fixed or bool(finding.fixes)
+            if finding.assumed and not self._assumed:
+                self._assumed = True
+                say(
+                    f"the bearings state no error, so about {UNSTATED_DEG:g}° is assumed, and more "
+                    "where they disagree; give --bearing-error if you know it"
+                )
             key = (
                 finding.reason,
                 round(finding.frequency_hz or 0, -4) if update.when else id(finding),
             )
             if finding.reason and key not in self._said and len(self._said) < _MOST_REMARKS:
                 self._said.add(key)
-                where = f"{megahertz(finding)} MHz: " if finding.frequency_hz else ""
-                places = "; ".join("{:.5f}, {:.5f}".format(*one) for one in finding.candidates)
+                where = title(finding) and f"{title(finding)}: "
+                places = "; ".join(map(place, finding.candidates))
                 say(
                     f"{where}{verdict(finding)}: {REASONS[finding.reason]}"
                     + (f" (candidates: {places})" if places else "")
@@ -191,11 +234,11 @@ class _Remarks:
 
 
 class _Map:
-    def __init__(self, path: Path, destination: Destination) -> None:
+    def __init__(self, path: Path, destination: Destination, tiles: Tiles | None) -> None:
         if path.suffix.lower() not in (".svg", ".html", ".htm"):
             raise InputError(f"--map cannot write {path}; end the name in .svg or .html")
         destination.check(path)
-        self._path, self._destination = path, destination
+        self._path, self._destination, self._tiles = path, destination, tiles
         self._update = Update({}, [], [])
         self._trail: deque[earth.Position] = deque(maxlen=_LONGEST_TRAIL)
         self._drawn_at = -math.inf
@@ -213,9 +256,12 @@ class _Map:
             caption = time.strftime("at %Y-%m-%d %H:%M:%S UTC", time.gmtime(when["time_s"]))
         elif "start_s" in when:
             caption = f"{when['start_s']:.1f} s from the start"
-        drawing = picture.svg(self._update.current, self._trail, caption)
-        if self._path.suffix.lower() != ".svg":
-            drawing = picture.page(drawing, refresh_s)
+        findings = sorted(self._update.current, key=lambda finding: not finding.fixes)
+        scene = Scene(findings=findings, trail=self._trail, tiles=self._tiles)
+        if self._path.suffix.lower() == ".svg":
+            drawing = document.drawing(scene, caption)
+        else:
+            drawing = document.page(scene, caption, refresh_s)
         with self._destination.file(self._path) as partial:
             partial.write_text(drawing, encoding="utf-8")
         # From now on the file is ours, even where the file system cannot mark it so.

@@ -241,6 +241,17 @@ estimating = together(
     ),
     option("--squelch", type=DECIBELS, help="No angles while power_db is below this."),
 )
+tiles = together(
+    option(
+        "--tiles",
+        metavar="FILE|URL",
+        help="Streets for the map: an MBTiles file, or like https://HOST/{z}/{x}/{y}.png.",
+    ),
+    option("--attribution", help="The credit that the tiles' licence asks for."),
+)
+tak = option(
+    "--tak", metavar="ADDRESS", help="Send Cursor-on-Target to udp://HOST:PORT, tcp:// or tls://."
+)
 web = together(
     option("--web", is_flag=True, help="Serve the live page, metrics and DOA_value.html."),
     option(
@@ -284,6 +295,8 @@ reporting = together(
         help="[default: a live display on a terminal, or table]",
     ),
     web,
+    tiles,
+    tak,
     option("--mqtt", metavar="URL", help="Report to mqtt://HOST[:PORT][/PREFIX], or mqtts://."),
     option("--station", help="This station's id. [default: the host name]"),
     option(

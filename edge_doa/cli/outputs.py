@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from ..errors import InputError
 from ..loop.learner import CALIBRATED
 from ..loop.report import Progress
 from ..loop.settings import Settings
@@ -46,6 +47,8 @@ def open_sinks(
         array, style = settings.geometry, options.get("format")
         if settings.station is not None:
             station_id(settings.station)
+        if options.get("tiles") and not options["web"]:
+            raise InputError("--tiles are for the live page; add --web")
         if options["web"]:
             from ..sinks.web.publisher import Web
 
@@ -55,6 +58,8 @@ def open_sinks(
                 array=array,
                 station=station_id(settings.station),
                 needs_fix=settings.gps is not None,
+                tiles=options.get("tiles"),
+                attribution=options.get("attribution"),
             )
             add(web)
             say(f"live view at {web.url}")
@@ -62,6 +67,10 @@ def open_sinks(
             from ..sinks.mqtt import Mqtt
 
             add(Mqtt(options["mqtt"], station_id(settings.station)))
+        if options.get("tak"):
+            from ..sinks.tak import Tak
+
+            add(Tak(options["tak"], station_id(settings.station)))
         if address := os.environ.get("NOTIFY_SOCKET"):
             from ..sinks.watchdog import Watchdog
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+import shutil
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -98,8 +99,9 @@ def write_kit(
     extras += [extra for reader in _readers(settings) for extra in reader.extras]
     if sound:
         extras.append("audio")
-    if "mqtt" in options:
-        extras.append("mqtt")
+    extras += [extra for extra in ("mqtt", "tak") if extra in options]
+    if options.get("web") and (settings.gps or "tiles" in options):
+        extras.append("locate")
     pins = requirements(extras)
     uses_core = "array" in options and settings.backend != "numpy"
     with scratch_folder(path if path.is_dir() else path.resolve().parent) as kit:
@@ -110,6 +112,9 @@ def write_kit(
         if settings.calibration:
             table["calibration"] = "calibration.json"
             write_file(kit / "calibration.json", Path(settings.calibration).read_bytes())
+        if "://" not in options.get("tiles", "://"):
+            table["tiles"] = "streets.mbtiles"
+            shutil.copyfile(options["tiles"], kit / "streets.mbtiles")
         if isinstance(settings.named_antenna, Tabulated):
             table["antenna"] = "antenna.npz"
             write_file(kit / "antenna.npz", settings.named_antenna.table.as_npz())

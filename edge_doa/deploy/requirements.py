@@ -46,6 +46,14 @@ _EXTRAS: dict[str, tuple[str, ...]] = {
     "hdf5": ("h5py==3.16.0",),
     "zmq": ("pyzmq==27.3.0",),
     "mqtt": ("paho-mqtt==2.2.0",),
+    "tak": ("pytak==7.6.1",),
+    "locate": (
+        f"pyproj==3.7.1{_UP_TO_313}",
+        f"pyproj==3.8.0{_FROM_314}",
+        f"contourpy==1.3.2{_UP_TO_313}",
+        f"contourpy==1.4.0{_FROM_314}",
+        "certifi==2026.10.19.post1",
+    ),
 }
 _PLATFORMS = ("manylinux2014", "manylinux_2_17", "manylinux_2_27", "manylinux_2_28")
 

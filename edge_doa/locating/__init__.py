@@ -1,13 +1,17 @@
 """From the bearings of stations to the positions of transmitters.
 
-    records, lines, feeds  lines and messages to checked records
-    replay, live           files in the order of time; brokers and pipes as they arrive
-    channels, store        which records share a frequency; a bounded sample of each station's
-    lines, modes          what each station saw from each place, with wild bearings left out
-    search                 where lines cross, and which crossings are ghosts
-    fitting, chance        the position and its ellipse; whether luck would have done as well
-    solver, locator        these steps for each frequency: fixes, or the reason for none
-    text, geojson, picture the results, the last two with ``scenery``
+    feeds, lines, records     files, pipes and messages to checked records
+    sheets, columns           the same for spreadsheets and KrakenRF's logs
+    replay, live              files in the order of time; brokers and pipes as they arrive
+    channels, store           which records share a frequency; a bounded sample of each station's
+    survey, modes             the lines of bearing from each place, with wild bearings left out
+    search, intersection      where good lines cross, and which crossings are ghosts
+    fitting, significance     the position and its ellipse; whether luck would have done as well
+    posterior, region         for poor or bent lines: the posterior on a grid, and its likely area
+    advice                    where to take the next bearing
+    solver, locator           these steps for each frequency: ``findings``
+    parameters                every tuning value
+    text, features, geojson, xml_formats, maps, tak    the results, with their ``scenery``
 
 Positions are ``(latitude, longitude)`` on WGS 84, and bearings are clockwise from true north.
 """

@@ -22,6 +22,7 @@ class Channel:
     variance_hz2: float = 0.0
     records: int = 0
     target: str = ""  # a transmitter that is known by its name has a channel to itself
+    first_frequency_hz: float | None = None  # names it while its mean moves
 
     def add(self, frequency_hz: float, bandwidth_hz: float | None) -> None:
         self.records += 1
@@ -100,7 +101,7 @@ class Channels:
         if near:
             channel = min(near, key=lambda one: abs(_centre(one) - frequency_hz))
         else:
-            channel = Channel(frequency_hz)
+            channel = Channel(frequency_hz, first_frequency_hz=frequency_hz)
             self._ascending.insert(place, channel)
         channel.add(frequency_hz, bandwidth_hz)
         return channel

@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Iterator
 
+from ..errors import InputError
 from . import lines
 from .records import Record
 
@@ -25,7 +26,7 @@ class Feed:
     def __init__(self, name: str) -> None:
         self.name = name
         self._is_pipe = not stat.S_ISREG((os.fstat(0) if name == "-" else os.stat(name)).st_mode)
-        self._ahead: queue.Queue[Item | OSError | None] = queue.Queue(_BACKLOG)
+        self._ahead: queue.Queue[Item | Exception | None] = queue.Queue(_BACKLOG)
         self._recorded, self._deadline = threading.Event(), time.monotonic() + _PATIENCE_S
         if self._is_pipe:
             threading.Thread(target=self._read_ahead, daemon=True).start()
@@ -45,7 +46,7 @@ class Feed:
                 self._ahead.put(item)
             self._recorded.set()
             self._ahead.put(None)
-        except OSError as error:
+        except (OSError, InputError) as error:
             self._ahead.put(error)
 
     def __iter__(self) -> Iterator[Item]:
@@ -53,6 +54,6 @@ class Feed:
             yield from lines.read(self.name)
             return
         for item in iter(self._ahead.get, None):
-            if isinstance(item, OSError):
+            if isinstance(item, Exception):
                 raise item
             yield item

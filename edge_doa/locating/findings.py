@@ -47,6 +47,7 @@ class Finding:
     reason: str | None = None
     candidates: list[earth.Position] = field(default_factory=list)  # where it is ambiguous
     target: str = ""
+    first_frequency_hz: float | None = None  # its channel's
     assumed: bool = False  # a few bearings state no error, so the fix rests on a guess of it
 
     @cached_property

@@ -41,8 +41,13 @@ def intersected(signal: Signal, surveyed: Survey) -> Finding:
 
 def _explain(signal: Signal, surveyed: Survey) -> Finding:
     """Take the best supported transmitter and its lines away, until the rest gives none."""
+    channel = signal.channel
     finding = Finding(
-        signal.frequency_hz, signal.channel.bandwidth_hz, surveyed, target=signal.channel.target
+        signal.frequency_hz,
+        channel.bandwidth_hz,
+        surveyed,
+        target=channel.target,
+        first_frequency_hz=channel.first_frequency_hz,
     )
     free = np.ones(len(surveyed.lobs), bool)
     try:

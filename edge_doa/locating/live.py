@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import ExitStack
 from typing import Any
 
-from ..errors import notice
+from ..errors import InputError, notice
 from ..sources.broker import Connection
 from .feeds import Feed
 from .locator import Locator, Update
@@ -20,7 +20,7 @@ _LONGEST_RETRY_S = 4
 _POLL_S = 0.1
 _ENDED = "ended"
 
-_Arrival = tuple[Record | str | OSError, str, float]  # what, where in a file, and when
+_Arrival = tuple[Record | str | Exception, str, float]  # what, where in a file, and when
 
 
 def is_broker(source: str) -> bool:
@@ -40,7 +40,7 @@ class _Inbox:
                 for item, where in source:
                     self.arrivals.put((item, where, time.monotonic()))
                 self.arrivals.put((_ENDED, "", 0.0))
-            except OSError as error:
+            except (OSError, InputError) as error:
                 self.arrivals.put((error, "", 0.0))
 
         threading.Thread(target=work, daemon=True).start()
@@ -97,7 +97,7 @@ def follow(
             item, where, arrived = inbox.arrivals.get(timeout=timeout_s)
         except queue.Empty:
             return
-        if isinstance(item, OSError):
+        if isinstance(item, Exception):
             raise item
         if item == _ENDED:
             open_sources -= 1

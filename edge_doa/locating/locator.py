@@ -17,6 +17,7 @@ class Settings:
     window_s: float = 60.0
     every_s: float | None = None  # by default a second, or more for long files
     heading_error_deg: float = 0.0
+    bearing_error_deg: float | None = None
     tolerance_hz: float | None = None
     both_sides: bool = False
 
@@ -31,7 +32,10 @@ class Locator:
     def __init__(self, settings: Settings) -> None:
         self.settings, self.tally = settings, Tally()
         self.store = Store(
-            self.tally, tolerance_hz=settings.tolerance_hz, both_sides=settings.both_sides
+            self.tally,
+            tolerance_hz=settings.tolerance_hz,
+            both_sides=settings.both_sides,
+            least_std_deg=settings.bearing_error_deg or 0.0,
         )
         self._known: dict[Channel, Finding] = {}
 

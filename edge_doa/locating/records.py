@@ -18,6 +18,7 @@ _LEAST_STD_DEG, _USELESS_STD_DEG = 0.01, 45.0
 
 # Why a record is passed over, in the words that the user reads.
 NOT_JSON = "not a JSON object"
+UNKNOWN = "not a JSON object nor a row of a known table"
 TOO_LONG = "too long"
 NEWER = "of a newer version"
 NO_HEADING = "without bearings_deg"
@@ -26,6 +27,19 @@ RETAINED = "retained by the broker"
 CROWDED = "over the limit of stations and frequencies"
 OVERRUN = "that came too fast"
 QUIET = "quiet"  # a sound record of no signal, which is no fault
+
+_EXPECTED = {
+    "position": "a latitude within ±90° and then a longitude, in degrees",
+    "bearings_deg": f"a list of up to {MOST_BEARINGS} bearings, each from 0° to 360°",
+    "std_deg": "a positive number of degrees, or one for each bearing",
+    "time_s": "seconds since 1970, not milliseconds or a date",
+    "start_s": "seconds from 0",
+    "frequency_hz": "a positive number of hertz",
+    "bandwidth_hz": "a positive number of hertz",
+    "version": "a number",
+    "station": f"one line of up to {_LONGEST_NAME} characters",
+    "target": f"one line of up to {_LONGEST_NAME} characters",
+}
 
 
 class Record(NamedTuple):
@@ -43,6 +57,7 @@ class Record(NamedTuple):
     level_db: float | None = None
     frame: float | None = None
     target: str = ""  # the name of its transmitter, where a spreadsheet gives one
+    by_hand: bool = False  # a spreadsheet's row, which has no time
 
 
 @dataclass
@@ -67,7 +82,7 @@ class Tally:
         return None
 
     def faults(self) -> str:
-        kinds = ", ".join(f"{count} {why}" for why, count in self.passed_over.most_common())
+        kinds = "; ".join(f"{count} {why}" for why, count in self.passed_over.most_common())
         return kinds + (f"; the first is {self.first_fault}" if self.first_fault else "")
 
     def __str__(self) -> str:
@@ -93,13 +108,23 @@ def parse(text: str | bytes, source: str, *, station: str | None = None) -> Reco
         return NOT_JSON
     if not isinstance(fields, dict):
         return NOT_JSON
+    return checked(fields if station is None else fields | {"station": station}, source)
+
+
+def checked(fields: dict[str, Any], source: str, *, by_hand: bool = False) -> Record | str:
+    """The record with these keys of ``run``'s, or why there is none."""
     try:
-        return _checked(fields, source, fields.get("station") if station is None else station)
+        return _checked(fields, source, by_hand)
     except _Unusable as error:
         return str(error)
 
 
-def _checked(fields: dict[str, Any], source: str, name: object) -> Record:
+def _bad(key: str) -> _Unusable:
+    return _Unusable(f"with a bad {key}, which must be {_EXPECTED[key]}")
+
+
+def _checked(fields: dict[str, Any], source: str, by_hand: bool) -> Record:
+    name = fields.get("station")
     if (_optional(fields, "version", 0, 1e9) or _VERSION) > _VERSION:
         raise _Unusable(NEWER)
     bearings = _bearings(fields)
@@ -125,6 +150,7 @@ def _checked(fields: dict[str, Any], source: str, name: object) -> Record:
         level_db=_level_db(fields),
         frame=fields["frame"] if _within(fields.get("frame"), 0, 1e15) else None,
         target=_name(fields["target"], "target") if fields.get("target") is not None else "",
+        by_hand=by_hand,
     )
 
 
@@ -135,7 +161,7 @@ def _within(value: Any, low: float, high: float) -> bool:
 
 def _number(value: Any, key: str, low: float, high: float) -> float:
     if not _within(value, low, high):
-        raise _Unusable(f"with a bad {key}")
+        raise _bad(key)
     return float(value)
 
 
@@ -151,14 +177,14 @@ def _bearings(fields: dict[str, Any]) -> list[float]:
     if given is None:
         raise _Unusable(NO_HEADING)
     if not isinstance(given, list) or len(given) > MOST_BEARINGS:
-        raise _Unusable("with a bad bearings_deg")
+        raise _bad("bearings_deg")
     return [_number(value, "bearings_deg", -360, 720) for value in given]
 
 
 def _errors(given: Any, count: int) -> list[float]:
     values = given if isinstance(given, list) else [given] * count
     if len(values) != count:
-        raise _Unusable("with a bad std_deg")
+        raise _bad("std_deg")
     return [
         0.0 if value is None else max(_number(value, "std_deg", 0, 1e9), _LEAST_STD_DEG)
         for value in values
@@ -190,12 +216,12 @@ def _position(given: Any) -> Position:
     if given is None:
         raise _Unusable(NO_POSITION)
     if not isinstance(given, list) or len(given) not in (2, 3):  # the third is a height
-        raise _Unusable("with a bad position")
+        raise _bad("position")
     return _number(given[0], "position", -90, 90), _number(given[1], "position", -180, 360)
 
 
 def _name(given: object, key: str = "station") -> str:
     name = str(given) if type(given) is int else given
     if not isinstance(name, str) or not 0 < len(name) <= _LONGEST_NAME or not name.isprintable():
-        raise _Unusable(f"with a bad {key}")
+        raise _bad(key)
     return name

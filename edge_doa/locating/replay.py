@@ -9,6 +9,8 @@ from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 
+import numpy as np
+
 from ..errors import InputError, notice
 from .feeds import Feed
 from .locator import Locator, Update
@@ -16,6 +18,8 @@ from .records import QUIET, Record
 from .store import MOST_SERIES
 
 _USUAL_UPDATES, _UNTIMED_UPDATES = 100, 20
+_COLUMNS = "source, time_s, start_s, station, number, name, by_hand, record"
+_MOST_STRAYS = 3  # that are named
 
 
 def _records(source: Feed, locator: Locator) -> Iterator[Record]:
@@ -39,16 +43,22 @@ def replay(sources: Sequence[Feed], locator: Locator) -> Generator[Update, None,
     """SQLite sorts the records in a temporary file, which keeps the memory bounded."""
     try:
         with closing(sqlite3.connect("")) as spool:
-            spool.execute("CREATE TABLE spool (source, time_s, start_s, station, number, record)")
+            spool.execute(f"CREATE TABLE spool ({_COLUMNS})")
             counts: Counter[int] = Counter()
             spool.executemany(
-                "INSERT INTO spool VALUES (?, ?, ?, ?, ?, ?)", _rows(sources, locator, counts)
+                "INSERT INTO spool VALUES (?, ?, ?, ?, ?, ?, ?, ?)", _rows(sources, locator, counts)
             )
             for clock in ("time_s", "start_s"):
                 if _all_have(spool, clock):
+                    _tell_of_strays(spool, clock, locator.settings.window_s)
                     yield from _by_clock(spool, clock, counts.total(), locator)
                     return
-            yield from _by_progress(spool, counts, locator)
+            if spool.execute("SELECT min(by_hand) FROM spool").fetchone()[0]:
+                for (packed,) in spool.execute("SELECT record FROM spool"):
+                    locator.store.add(Record(*marshal.loads(packed)))
+                yield locator.update()
+            else:
+                yield from _by_progress(spool, counts, locator)
     except sqlite3.Error as error:
         raise InputError(
             f"the records could not be sorted in a temporary file ({error}); "
@@ -71,13 +81,31 @@ def _rows(
             )
             station = stations.setdefault(name, len(counts))
             counts[station] += 1
-            yield index, time_s, start_s, station, counts[station], marshal.dumps(tuple(record))
+            packed = marshal.dumps(tuple(record))
+            yield index, time_s, start_s, station, counts[station], name, record.by_hand, packed
 
 
 def _all_have(spool: sqlite3.Connection, clock: str) -> bool:
     """Whether in every source most records have this time."""
     shares = spool.execute(f"SELECT avg({clock} IS NOT NULL) FROM spool GROUP BY source").fetchall()
     return bool(shares) and all(share > 0.5 for (share,) in shares)
+
+
+def _tell_of_strays(spool: sqlite3.Connection, clock: str, window_s: float) -> None:
+    """Of the stations whose records never share a window with another's."""
+    query = (
+        f"SELECT name, min({clock}), max({clock}) FROM spool GROUP BY name HAVING count({clock})"
+    )
+    spans = spool.execute(query).fetchall()
+    starts_s, ends_s = np.array([span[1:] for span in spans]).T
+    told = 0
+    for number, (name, start_s, end_s) in enumerate(spans if len(spans) > 1 else ()):
+        gap_s = np.delete(np.maximum(starts_s - end_s, start_s - ends_s), number).min()
+        if gap_s > window_s and (told := told + 1) <= _MOST_STRAYS:
+            notice(
+                f"the records of {name} are {gap_s / 60:.0f} minutes from any other station's, so "
+                "they join no fix; set its clock and time zone right, or use --summary"
+            )
 
 
 def _by_clock(

@@ -81,9 +81,15 @@ class _Series:
 
 class Store:
     def __init__(
-        self, tally: Tally, *, tolerance_hz: float | None = None, both_sides: bool = False
+        self,
+        tally: Tally,
+        *,
+        tolerance_hz: float | None = None,
+        both_sides: bool = False,
+        least_std_deg: float = 0.0,
     ) -> None:
-        self._tally, self._both_sides = tally, both_sides
+        self._tally, self._both_sides, self._least_std_deg = tally, both_sides, least_std_deg
+        self._spellings: dict[tuple[str, str], list[str]] = {}
         self._channels = Channels(tolerance_hz)
         self._series: dict[tuple[Channel, str, bool], _Series] = {}
         self._lots = random.Random(0)
@@ -104,6 +110,8 @@ class Store:
         series = self._series.get(key)
         if series is None:
             series = self._series[key] = _Series()
+            self._check_spelling("station", record.station if record.named else "")
+            self._check_spelling("target", record.target)
         series.records += 1
         series.fresh = True
         lot = self._lots.random() / (
@@ -117,6 +125,17 @@ class Store:
             for one in self._series.values():
                 self._thin(one, most)
 
+    def _check_spelling(self, kind: str, name: str) -> None:
+        if not name or len(self._spellings) >= MOST_SERIES:
+            return
+        known = self._spellings.setdefault((kind, "".join(name.casefold().split())), [name])
+        if len(known) == 1 and name != known[0]:
+            known.append(name)
+            notice(
+                f"the {kind}s {known[0]!r} and {name!r} differ only in case or spaces, and count "
+                "as two; if they are one, spell them alike"
+            )
+
     def _append(self, series: _Series, record: Record, clock_s: float, lot: float) -> None:
         number = self._serial
         clocks = record.time_s, record.start_s, record.frame
@@ -125,7 +144,8 @@ class Store:
         for side in (record.bearings_deg, record.mirrors_deg if self._both_sides else ()):
             for n, bearing in enumerate(side):
                 power_db = record.powers_db[n] if record.powers_db else 0.0
-                series.values.extend((*record.position, bearing, record.std_deg[n], power_db))
+                std_deg = max(record.std_deg[n], self._least_std_deg)
+                series.values.extend((*record.position, bearing, std_deg, power_db))
                 series.values.extend((level_db, own_clock, number, number + n, clock_s, lot))
             self._bearings += len(side)
         self._serial += len(record.bearings_deg)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import time
+from collections.abc import Iterator
 from typing import Any, Protocol
 
 from .findings import Finding, Fix
@@ -24,9 +25,19 @@ def degrees(position: Any) -> list[float]:
     return [round(float(value), 7) + 0.0 for value in position]
 
 
-def tuning(finding: Finding) -> dict[str, float]:
+def tuning(finding: Finding) -> dict[str, Any]:
+    """Which transmitter it is about."""
     known = {"frequency_hz": finding.frequency_hz, "bandwidth_hz": finding.bandwidth_hz}
-    return {name: round(value, 1) for name, value in known.items() if value}
+    named = {"target": finding.target} if finding.target else {}
+    return named | {name: round(value, 1) for name, value in known.items() if value}
+
+
+def title(finding: Finding) -> str:
+    return finding.target or (f"{megahertz(finding)} MHz" if finding.frequency_hz else "")
+
+
+def place(position: Any) -> str:
+    return "{:.5f}, {:.5f}".format(*position)
 
 
 def megahertz(finding: Finding) -> str:
@@ -56,6 +67,12 @@ def describe(fix: Fix, finding: Finding, update: Update) -> dict[str, Any]:
         "left_out": finding.left_out[:_MOST_LEFT_OUT],
         "bearings": fix.bearings,
         "checked": fix.checked,
+        "bearing_error_deg": round(float(fix.error_deg), 2),
+        "candidates": [
+            {"position": degrees(one.position), "probability": round(one.probability, 3)}
+            for one in (fix.region.candidates if fix.region else ())
+        ],
+        "go_to": degrees(finding.go_to(fix)),
     }
 
 
@@ -71,25 +88,30 @@ class JsonLines:
 
 class Table:
     _ROW = "{:>10} {:>9} {:>10} {:>8} {:>8} {:>4} {:>8} {:>8}"
-    _HEADER = _ROW.format(
-        "MHz", "latitude", "longitude", "major", "minor", "axis", "stations", "bearings"
-    )
+    _HEADER = "latitude", "longitude", "major", "minor", "axis", "stations", "bearings"
 
     def __init__(self) -> None:
         self._started = False
 
     def lines(self, update: Update) -> list[str]:
-        title, moment = _moment(update.when)
-        rows = [moment + row for finding in update.news for row in self._rows(finding)]
+        heading, moment = _moment(update.when)
+        rows = [
+            moment + row for one in update.news for row in self._rows(one, full=not update.when)
+        ]
         if rows and not self._started:
             self._started = True
-            rows.insert(0, title + self._HEADER)
+            first = "target" if any(one.target for one in update.news) else "MHz"
+            rows.insert(0, heading + self._ROW.format(first, *self._HEADER))
         return rows
 
-    def _rows(self, finding: Finding) -> list[str]:
-        rows = [
-            self._ROW.format(
-                megahertz(finding),
+    def _rows(self, finding: Finding, *, full: bool) -> Iterator[str]:
+        name = finding.target or megahertz(finding)
+        if len(name) > 10:
+            yield name
+            name = ""
+        for fix in finding.fixes:
+            yield self._ROW.format(
+                name,
                 *(f"{value:.5f}" for value in fix.position),
                 length(fix.ellipse.major_m),
                 length(fix.ellipse.minor_m),
@@ -97,11 +119,12 @@ class Table:
                 station_count(fix, finding),
                 fix.bearings,
             )
-            for fix in finding.fixes
-        ]
+            if fix.region and full:
+                for one in fix.region.candidates:
+                    yield f"{'':12}candidate {place(one.position)} ({one.probability:.0%})"
+                yield f"{'':12}take the next bearing at {place(finding.go_to(fix))}"
         if finding.reason:
-            rows.append(f"{megahertz(finding):>10}  {verdict(finding)}")
-        return rows
+            yield f"{name:>10}  {verdict(finding)}"
 
     def ending(self) -> list[str]:
         return []
@@ -121,6 +144,6 @@ def _moment(when: dict[str, float]) -> tuple[str, str]:
     """The first column's title and text, eight wide."""
     if "time_s" in when:
         return "     UTC", time.strftime("%H:%M:%S", time.gmtime(when["time_s"]))
-    for title, value in when.items():
-        return f"{title:>8}", f"{round(value, 1):8.7g}" if value < 1e7 else f"{value:8.2e}"
+    for key, value in when.items():
+        return f"{key:>8}", f"{round(value, 1):8.7g}" if value < 1e7 else f"{value:8.2e}"
     return "", ""

@@ -25,6 +25,7 @@ class Pose(NamedTuple):
 
     position: tuple[float, float] | None = None  # latitude, longitude
     heading_deg: float | None = None  # of the array's 0°, clockwise from north
+    trouble: str = ""  # why a GPS receiver gives less than both
 
 
 UNKNOWN_POSE = Pose()
@@ -70,7 +71,7 @@ class PoseSource:
             self._tell_fix(events[-1])
             if heading_deg is None:
                 self._tell_once(f"records have no bearings_deg: {cause}")
-        pose = Pose(position, heading_deg)
+        pose = Pose(position, heading_deg, cause or "" if None in (position, heading_deg) else "")
         return self._in_common(pose) if self._summary else pose
 
     def close(self) -> None:
@@ -79,7 +80,7 @@ class PoseSource:
             self._gpsd.close()
 
     def _in_common(self, pose: Pose) -> Pose:
-        position, heading_deg = self._common or pose
+        position, heading_deg, _ = self._common or pose
         if position and pose.position and distance_m(position, pose.position) > _SUMMARY_M:
             self._tell_once("the station has moved, so a summary has no position")
             position = None

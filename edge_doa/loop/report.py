@@ -39,6 +39,7 @@ class Band(NamedTuple):
     high_hz: float = 0.0
     power: np.ndarray | None = None
     floor: np.ndarray | None = None
+    pose: Pose = UNKNOWN_POSE
 
 
 class Occupancy(NamedTuple):
@@ -86,7 +87,7 @@ class Report:
 
     def _as_record(self) -> dict[str, Any]:
         estimate, figures = self.estimate, figures_of(self.estimate)
-        number, clipped, station, (position, heading_deg) = self.context
+        number, clipped, station, (position, heading_deg, _) = self.context
         angles = [round(angle, 3) + 0.0 for angle in estimate.angles_deg.tolist()]
         record: dict[str, Any] = {
             "version": VERSION,

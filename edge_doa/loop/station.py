@@ -81,7 +81,7 @@ class Station:
         self._learning = learning
         self.between_frames = self._estimators.between_frames
         self._signals: OrderedDict[int | None, Signal] = OrderedDict()
-        self._frames = 0
+        self._frames, self._pose = 0, UNKNOWN_POSE
         self._preview = Preview()
         self._told: set[tuple[str, int]] = set()
         self._array_error: ArrayErrorWatch | None = ArrayErrorWatch()  # None once it has been told
@@ -94,7 +94,8 @@ class Station:
     @property
     def band(self) -> Band | None:
         """The last frame's spectrum, if it was scanned."""
-        return self._scanner.band if self._scanner else None
+        band = self._scanner.band if self._scanner else None
+        return band and band._replace(pose=self._pose)
 
     @property
     def signals(self) -> int:
@@ -133,7 +134,7 @@ class Station:
         for report in reports:
             self._check(report, last=False)
         self._tell(_WRAPPING if frame.wrapped else _CLIPPING, clipped)
-        self._frames += 1
+        self._frames, self._pose = self._frames + 1, pose
         return self._shown(reports)
 
     def _shown(self, reports: list[Report]) -> list[Report]:

@@ -14,6 +14,7 @@ from ..dsp.tuning.focusing import path_lengths_wl
 from ..errors import InputError
 from ..formats.block import Block, check_frame_size
 from .draws import complex_normal, phasor
+from .modulations import waveform
 
 RATE_HZ, SNAPSHOTS = 2.4e6, 1 << 17
 # As shares of the rate. At a KrakenSDR's they are 5 to 200 kHz, and a gap of 25 kHz.
@@ -25,7 +26,7 @@ _ECHO_GAIN, _ECHO_DELAY_S = 0.5, 1e-6
 
 @dataclass(frozen=True)
 class Emitter:
-    """Noise that fills ``bandwidth_hz``, with ``snr_db`` in that band while it is on.
+    """A ``modulation``, or noise, that fills ``bandwidth_hz`` with ``snr_db`` while it is on.
 
     It is on for ``duty`` of each frame, at a random time, and switches abruptly. With ``hop_hz`` it
     takes a random frequency within so wide a range in each frame.
@@ -39,6 +40,7 @@ class Emitter:
     hop_hz: float = 0.0
     echo_deg: float | None = None  # half as strong in amplitude, and a microsecond late
     drift_deg: float = 0.0  # in each frame
+    modulation: str | None = None  # one of ``MODULATIONS``
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,10 +121,8 @@ def band_frame(
     steady = complex_normal(rng, elements, snapshots) * floor
     x = np.zeros(shape, np.complex64)
     for one in emitters:
-        apart = np.abs(hertz - one.offset_hz)
-        bins = np.flatnonzero(apart <= max(one.bandwidth_hz / 2, apart.min()))
-        waveform = complex_normal(rng, len(bins)) * floor[bins] * 10 ** (one.snr_db / 20)
-        heard = _response(receiver, one, hertz[bins]) * waveform
+        bins, sent = _sent(one, hertz, receiver.rate_hz, rng)
+        heard = _response(receiver, one, hertz[bins]) * (sent * floor[bins] * 10 ** (one.snr_db / 20))
         if one.duty >= 1:
             steady[:, bins] += heard
             continue
@@ -133,6 +133,19 @@ def band_frame(
         x[:, start : start + length] += np.fft.ifft(spectrum, norm="ortho")[:, :length]
     x += np.fft.ifft(steady, norm="ortho")
     return x
+
+
+def _sent(
+    one: Emitter, hertz: np.ndarray, rate_hz: float, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The bins that it reaches, and its spectrum there, which is about 1 in its band."""
+    if one.modulation is None:
+        apart = np.abs(hertz - one.offset_hz)
+        bins = np.flatnonzero(apart <= max(one.bandwidth_hz / 2, apart.min()))
+        return bins, complex_normal(rng, len(bins))
+    width, steps = one.bandwidth_hz / rate_hz, np.arange(len(hertz))
+    samples = waveform(one.modulation, rng, len(hertz), width) * phasor(one.offset_hz / rate_hz * steps)
+    return steps, np.fft.fft(samples, norm="ortho") * np.sqrt(width)
 
 
 def _response(receiver: Receiver, one: Emitter, hertz: np.ndarray) -> np.ndarray:

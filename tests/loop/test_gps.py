@@ -1,27 +1,19 @@
 """``--gps``: against the real gpsd fed with a track, and against a stand-in that misbehaves."""
 
-import functools
 import json
-import math
-import operator
-import os
-import pty
 import re
 import socket
-import subprocess
 import threading
 import time
-import tty
 import urllib.request
 from contextlib import closing, contextmanager, suppress
-from datetime import datetime, timezone
 from pathlib import Path
 
 import click
 import numpy as np
 import pytest
 import wires
-from gps_track import DATE_S, HOME, away, tpv
+from gps_track import HOME, Car, away, real_gpsd, tpv
 from heimdall import Receiver
 from support import (
     classical,
@@ -32,7 +24,6 @@ from support import (
     scene,
     succeed,
     succeed_here,
-    tool,
     until,
 )
 
@@ -51,62 +42,6 @@ from edge_doa.sources.gpsd_reports import NO_FIX
 from edge_doa.storage.files import read_toml
 
 CIRCLE = "uca:5:0.3wl"
-
-
-class Car:
-    """An NMEA receiver on a pseudo-terminal, with five fixes a second and the date of long ago."""
-
-    def __init__(self):
-        self.speed_m_s, self.course_deg, self.fixed = 10.0, 30.0, True
-        self._wire, self._port = pty.openpty()
-        tty.setraw(self._port)
-        os.set_blocking(self._wire, False)
-        self.path = os.ttyname(self._port)
-        os.chmod(self.path, 0o666)  # gpsd gives up root before it opens a port again
-        self._stop = threading.Event()
-        self._driver = threading.Thread(target=self._drive)
-        self._driver.start()
-
-    def _drive(self):
-        north_m = east_m = 0.0
-        start = time.monotonic()
-        while not self._stop.wait(0.2):
-            north_m += 0.2 * self.speed_m_s * math.cos(math.radians(self.course_deg))
-            east_m += 0.2 * self.speed_m_s * math.sin(math.radians(self.course_deg))
-            (lat, lon), fixed = away(north_m, east_m), self.fixed
-            now = datetime.fromtimestamp(DATE_S + time.monotonic() - start, timezone.utc)
-            clock = f"{now:%H%M%S.%f}"[:9]
-            # Without a fix it goes on naming a place, as many receivers do.
-            place = f"{int(lat):02}{lat % 1 * 60:08.5f},N,{int(lon):03}{lon % 1 * 60:08.5f},E"
-            motion = f"{self.speed_m_s * 1.943844:.2f},{self.course_deg:.1f}"
-            for body in (
-                f"GPRMC,{clock},{'VA'[fixed]},{place},{motion},{now:%d%m%y},,,{'NA'[fixed]}",
-                f"GPGGA,{clock},{place},{fixed:d},08,0.9,50.0,M,45.0,M,,",
-            ):
-                check = functools.reduce(operator.xor, body.encode())
-                with suppress(BlockingIOError):
-                    os.write(self._wire, f"${body}*{check:02X}\r\n".encode())
-
-    def close(self):
-        self._stop.set()
-        self._driver.join()
-        os.close(self._wire)
-        os.close(self._port)
-
-
-@contextmanager
-def real_gpsd(car, port):
-    # Not --port, whose value gpsd 3.22 takes for a device, and then listens on its default port.
-    words = [tool("gpsd"), "-N", "-n", "-b", "-S", str(port), car.path]
-    own_memory = {**os.environ, "GPSD_SHM_KEY": hex(0x45440000 + port)}
-    with subprocess.Popen(words, env=own_memory, stderr=subprocess.DEVNULL) as daemon:
-        try:
-            yield
-        finally:
-            daemon.terminate()
-            with suppress(subprocess.TimeoutExpired):
-                daemon.wait(5)
-            daemon.kill()
 
 
 def test_a_drive_with_the_real_gpsd():

@@ -4,13 +4,18 @@ import os
 import re
 import signal
 import socket
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+import wires
+from gps_track import HOME, Car, away, real_gpsd
+from heimdall import Receiver
 from prometheus_client.parser import text_string_to_metric_families
 from selenium import webdriver
+from streets import mbtiles
 from support import ULA4, device, free_port, refuse, running, scene, tool, until
 
 CIRCLE = "uca:5:0.3wl"
@@ -86,6 +91,18 @@ def test_the_kraken_line_has_its_377_fields_and_a_lobe(station):
         spectrum = np.array(fields[17:], float)
         assert (spectrum.min(), spectrum.argmax()) == (0, pytest.approx(azimuth, abs=1))
         assert np.sum(spectrum > spectrum.max() - 3) > 8
+
+
+def test_df_aggregator_gets_the_strongest_arrival_and_nothing_stale(station):
+    port, player, _ = station
+    data = ElementTree.fromstring(get(port, "/doa.xml")[1])
+    assert [data.findtext(tag) for tag in ("STATION_ID", "FREQUENCY")] == ["roof", "433.0"]
+    assert [float(one.text) for one in data.find("LOCATION")] == [52.5, 13.4, 30]
+    assert min(abs(float(data.findtext("DOA")) - angle) for angle in (70, 200)) < 1
+    assert int(data.findtext("TIME")) > 1e12
+    assert min(int(data.findtext("CONF")), float(data.findtext("PWR"))) > 10
+    stall(player)
+    until(lambda: "<CONF>0<" in get(port, "/doa.xml")[1])
 
 
 def test_metrics_and_health_follow_the_source(station):
@@ -214,10 +231,13 @@ def test_a_scan_on_the_page_in_metrics_and_in_the_kraken_lines(browser):
         browser.get_log("browser")
         browser.get(f"http://127.0.0.1:{port}/")
         until(lambda: "434.04" in text(browser, "signals"))
-        for name in ("spectrum", "directions", "polar"):
+        for name in ("spectrum", "band-waterfall", "directions", "polar"):
             assert shades(browser, name) > 30
         assert browser.get_log("browser") == []
         lines = [line.split(", ") for line in get(port, "/DOA_value.html")[1].splitlines()]
+        tapped = browser.find_element("id", "signals")
+        tapped.click()
+        until(lambda: browser.find_elements("css selector", "#signals .followed"))
         bearings = {round(int(fields[4]) / 1e4): float(fields[1]) for fields in lines}
         assert bearings[43404] == pytest.approx(360 - 85, abs=1)
         assert len(bearings) == 7
@@ -227,14 +247,14 @@ def test_a_scan_on_the_page_in_metrics_and_in_the_kraken_lines(browser):
         assert by_signal["5"] == pytest.approx(250, abs=2)
 
 
-def test_positive_angles_are_on_the_right_and_an_offline_page_follows_its_window(browser):
+def test_a_line_is_seen_from_above_and_an_offline_page_follows_its_window(browser):
     browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
     with (
         device("--array", ULA4, "--angles", "-40,30", "--snr", 30) as (source, _),
         served("run", source, "--array", ULA4, "--format", "none") as (port, _),
     ):
         browser.get(f"http://127.0.0.1:{port}/")
-        until(lambda: re.match(r"−(39|40)\.\d°.*\n(29|30)\.\d°", text(browser, "angles"), re.S))
+        until(lambda: re.match(r"(29|30)\.\d°.*\n−(39|40)\.\d°", text(browser, "angles"), re.S))
     until(lambda: "offline" in text(browser, "link"))
     side = """
         const canvas = document.getElementById('polar'), { width, height } = canvas;
@@ -243,7 +263,7 @@ def test_positive_angles_are_on_the_right_and_an_offline_page_follows_its_window
             if (data[n] == 255 && data[n + 1] == 183) found.push(n / 4 % width);
         }
         return found.reduce((a, b) => a + b) / found.length / width;"""
-    assert browser.execute_script(side) > 0.52  # the second source's colour
+    assert browser.execute_script(side) < 0.48  # the colour of +30°, whose bearing is to the left
     window = {"width": 500, "height": 900, "deviceScaleFactor": 1, "mobile": False}
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", window)
     sharp = "const c = document.getElementById('polar'); return c.width == c.clientWidth"
@@ -265,3 +285,56 @@ def test_self_calibration_shows_in_health_and_on_the_page(browser):
         assert "calibrated itself" in loop.stderr.readline()
         browser.get(f"http://127.0.0.1:{port}/")
         until(lambda: "channels and coupling" in text(browser, "health"))
+
+
+def test_a_drive_on_a_phone(browser):
+    gpsd, rng, (north_m, east_m) = free_port(), np.random.default_rng(0), (120, 260)
+    phone = {"width": 375, "height": 800, "deviceScaleFactor": 2, "mobile": True}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    with closing(Car()) as car, real_gpsd(car, gpsd):
+        car.speed_m_s, array = 30, ("--array", wires.KRAKEN, "--set-frequency", wires.HZ)
+
+        def samples(*_):
+            bearing = np.degrees(np.arctan2(east_m - car.east_m, north_m - car.north_m))
+            waves = wires.responses("kraken", np.array([[car.course_deg - bearing]]))
+            return wires.heard(waves, rng.integers(1 << 30))[0]
+
+        words = (
+            "--gps",
+            f"127.0.0.1:{gpsd}",
+            "--tiles",
+            mbtiles("a.mbtiles", HOME),
+            "--format",
+            "none",
+        )
+        with (
+            Receiver(samples, period_s=0.1) as receiver,
+            served("run", receiver.source, *array, *words) as (port, _),
+        ):
+            browser.get_log("browser")
+            browser.get(f"http://127.0.0.1:{port}/")
+            until(lambda: text(browser, "gps") == "GPS 30°")
+
+            def miss_m():
+                link = browser.execute_script("return document.querySelector('#links a')?.href")
+                place = link and np.array(re.findall(r"[\d.]+", link)[:2], float)
+                return link and np.abs(place - away(north_m, east_m)).max() * 111e3
+
+            until(lambda: (miss_m() or 99) < 40)
+            browser.save_screenshot("drive.png")
+            assert text(browser, "fix").startswith("Fix")
+            assert "© Street & Sons" in text(browser, "map")
+            drawn = """
+                const box = (name) => document.querySelector(`#map .${name}`).getBoundingClientRect();
+                return [box('track').width, box('track').height, box('fix').x - box('car').x];"""
+            across, along, to_the_right = browser.execute_script(drawn)
+            assert across < along / 5  # the way ahead is up
+            assert to_the_right > 20
+            tile = browser.execute_script(
+                "return document.querySelector('#map image').href.baseVal"
+            )
+            assert get(port, f"/{tile}", "HEAD")[0] == 200
+            assert browser.execute_script("return document.documentElement.scrollWidth") == 375
+            assert browser.get_log("browser") == []
+            car.fixed = False
+            until(lambda: text(browser, "gps") == "no GPS fix")

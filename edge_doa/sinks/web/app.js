@@ -1,18 +1,14 @@
 // Polls state.json and shows it. All text goes in through textContent, never as markup.
 
-import { FADE_S, drawDirections, drawSpectrum } from "./band.js";
-import { $, arrival, clamp, colour, degrees, marks } from "./drawing.js";
+import { FADE_S, drawBandWaterfall, drawDirections, drawSpectrum } from "./band.js";
+import { $, arrival, clamp, colour, degrees, element, marks } from "./drawing.js";
+import { follow, showPose } from "./map.js";
 import { drawPolar, rightward } from "./polar.js";
 import { ROWS, drawWaterfall } from "./waterfall.js";
 
 const BARS_DB = 40;
 let rows = [], latest = null;
-
-function element(tag, text, ...children) {
-  const node = document.createElement(tag);
-  node.append(text, ...children);
-  return node;
-}
+let tapped = null, followed = null;  // signals' ids; the map follows the first strong one until a tap
 
 const plusMinus = (std) => std === undefined ? "" : ` ± ${Math.max(std, 0.01).toFixed(std < 1 ? 2 : 1)}°`;
 
@@ -60,8 +56,8 @@ function showHealth(health, record) {
 }
 
 // The figures stand in the order of their needles.
-function showAngles(record, { closed }) {
-  const ordered = marks(record).sort((a, b) => rightward(a.angle, closed) - rightward(b.angle, closed));
+function showAngles(record, space) {
+  const ordered = marks(record).sort((a, b) => rightward(a.angle, space) - rightward(b.angle, space));
   const shown = ordered.map((mark) => {
     const span = element("span", tenths(mark.angle));
     span.append(element("small", plusMinus(mark.std).trim() || "coasting"));
@@ -108,7 +104,10 @@ function listSignals(records) {
       ...($("compass").hidden ? [] : [(record.bearings_deg ?? []).map(tenths).join("\n")]),
       record.ageS ? `${Math.ceil(record.ageS)} s ago` : `${Math.ceil(100 * record.duty)}%`,
     ], colour(record.signal - 1));
-    return Object.assign(row, { className: record.ageS ? "gone" : "" });
+    row.dataset.signal = record.signal;
+    row.classList.toggle("gone", record.ageS > 0);
+    row.classList.toggle("followed", record.signal === tapped);
+    return row;
   }));
   $("no-signals").textContent = listed.length ? "" : "No signal in the band.";
 }
@@ -116,9 +115,13 @@ function listSignals(records) {
 function showScan({ space, band, signals }) {
   const records = signals.map((signal) => signal.record);
   listSignals(records);
-  drawPolar(space, records.flatMap((record) => marks(record).map((mark) => ({ ...mark, name: String(record.signal) }))), null, 40);
+  const shown = records.filter(({ signal }) => tapped === null || signal === tapped);
+  const own = records.find(({ signal }) => signal === followed);
+  if (own) $("following").textContent = `Signal ${own.signal}, ${(own.frequency_hz / 1e6).toFixed(4)} MHz`;
+  drawPolar(space, shown.flatMap((record) => marks(record).map((mark) => ({ ...mark, name: String(record.signal) }))), null, 40);
   if (!band.power_db) return;
   drawSpectrum(band, records);
+  drawBandWaterfall(band, rows);
   drawDirections(band, space, rows, records);
 }
 
@@ -130,8 +133,12 @@ function draw() {
   document.body.classList.toggle("scan", "band" in latest);
   showHealth(latest.health, strongest?.record);
   if (strongest) showChannels(strongest);
-  if (latest.band) showScan(latest);
-  else showOneSignal(latest, strongest);
+  followed = tapped ?? followed ?? strongest?.record.signal ?? null;
+  follow(followed);
+  const heading = latest.pose.heading_deg;
+  const state = { ...latest, space: { ...latest.space, heading, ahead: latest.needs_fix || heading !== null } };
+  if (latest.band) showScan(state);
+  else showOneSignal(state, strongest);
 }
 
 function showLink(kind, text) {
@@ -142,7 +149,9 @@ function showLink(kind, text) {
 function receive(state) {
   const restarted = latest !== null && state.run !== latest.run;
   rows = restarted ? [] : rows.concat(state.rows).slice(-ROWS);
+  if (restarted) tapped = followed = null;
   latest = state;
+  showPose(state);
   if (!state.signals) return showLink("waiting", "waiting for data");
   showLink(...(state.stale ? ["stale", `stale for ${Math.round(state.age_s)} s`] : ["live", "live"]));
   draw();
@@ -160,5 +169,18 @@ async function poll() {
   setTimeout(poll, pause);
 }
 
+// The rows are replaced ten times a second, so a click would often miss its own row.
+let pressed = null;
+$("signals").addEventListener("pointerdown", ({ target, pointerId }) => {
+  pressed = Number(target.closest("tr")?.dataset.signal) || null;
+  $("signals").setPointerCapture(pointerId);
+});
+$("signals").addEventListener("pointerup", () => {
+  if (pressed === null) return;
+  tapped = pressed === tapped ? null : pressed;
+  pressed = null;
+  $("following").textContent = `Signal ${tapped ?? followed}`;
+  draw();
+});
 window.addEventListener("resize", draw);
 poll();

@@ -1,9 +1,10 @@
 // A scan's two plots, which share their axis of frequency.
 
-import { DARK, DIM, GRID, clamp, colour, degrees, dot, label, line, surface, ticks } from "./drawing.js";
+import { DARK, DIM, GRID, clamp, colour, degrees, dot, heatMap, label, line, surface, ticks } from "./drawing.js";
 
 export const FADE_S = 10;
 const LEFT = 44, RIGHT = 8, ABOVE = 16, BELOW = 20;
+const WATERFALL_ROWS = 120, WATERFALL_DB = 40;
 
 // Draws the frame and the scales, and gives the way from hertz and a value to the canvas.
 function plot(id, { low_hz: low, high_hz: high }, [least, most], values, text) {
@@ -45,6 +46,20 @@ export function drawSpectrum(band, records) {
   line(pen, curve(power), "#e8edf5");
   pen.setLineDash([4, 4]);
   line(pen, curve(floor), DIM);
+}
+
+// Each frame's level over the noise floor. Frames from before a retuning are left out.
+export function drawBandWaterfall(band, rows) {
+  const { pen, w, h } = surface("band-waterfall"), wide = w - LEFT - RIGHT;
+  const own = rows.filter((row) => row.low_hz === band.low_hz && row.snrs_db.length).slice(-WATERFALL_ROWS).reverse();
+  Object.assign(pen, { fillStyle: DARK }).fillRect(LEFT, 0, wide, h);
+  if (!own.length) return;
+  const picture = heatMap(own.map((row) => row.snrs_db.map((db) => clamp(db / WATERFALL_DB, 0, 1))));
+  const tall = h * own.length / WATERFALL_ROWS;
+  pen.imageSmoothingEnabled = false;
+  pen.drawImage(picture, LEFT, 0, wide, tall);
+  label(pen, "now", [LEFT - 6, 7], "right");
+  if (tall > 30) label(pen, `−${Math.round(own[0].seen - own.at(-1).seen)} s`, [LEFT - 6, tall - 7], "right");
 }
 
 export function drawDirections(band, { closed }, rows, records) {

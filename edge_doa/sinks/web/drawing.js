@@ -7,6 +7,12 @@ export const colour = (index) => COLOURS[index % COLOURS.length];
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 export const degrees = (angle) => `${angle}°`.replace("-", "−");
 
+export function element(tag, text, ...children) {
+  const node = document.createElement(tag);
+  node.append(text, ...children);
+  return node;
+}
+
 export function surface(id) {
   const canvas = $(id), ratio = window.devicePixelRatio || 1;
   const w = canvas.clientWidth, h = canvas.clientHeight, pen = canvas.getContext("2d");
@@ -31,6 +37,17 @@ export function dot(pen, point, radius, style) {
 
 export function label(pen, text, point, align = "center", style = DIM) {
   Object.assign(pen, { fillStyle: style, textAlign: align }).fillText(text, ...point);
+}
+
+// A canvas with a pixel for each level from 0 to 1.
+export function heatMap(levels) {
+  const width = levels[0].length, image = new ImageData(width, levels.length);
+  levels.forEach((row, y) => row.slice(0, width).forEach((level, x) => {
+    image.data.set([12 + 150 * level ** 3, 17 + 170 * level ** 1.5, 26 + 210 * level, 255], 4 * (y * width + x));
+  }));
+  const canvas = Object.assign(document.createElement("canvas"), { width, height: levels.length });
+  canvas.getContext("2d").putImageData(image, 0, 0);
+  return canvas;
 }
 
 // Round values from low to high, at most so many.

@@ -1,18 +1,20 @@
-// A line has broadside up and positive angles to the right, where element 0 is. Any other array is
-// seen from above with +x to the right, as a map of the sky: the zenith in the middle, and the
-// lowest elevation at the rim.
+// The world from above, with angles counter-clockwise. A line has broadside at the top, so its
+// positive angles and element 0 are on the left. Any other array is a map of the sky, with the zenith
+// in the middle and the lowest elevation at the rim; its 0° is to the right, or at the top where
+// that is the way ahead.
 
 import { GRID, clamp, degrees, dot, label, line, surface } from "./drawing.js";
 
-const turn = (angle, closed) => (closed ? angle : 90 - angle) * Math.PI / 180;
-export const rightward = (angle, closed) => Math.cos(turn(angle, closed));
+const turn = (angle, { closed, ahead }) => (closed && !ahead ? angle : 90 + angle) * Math.PI / 180;
+export const rightward = (angle, space) => Math.cos(turn(angle, space));
 
 // The spectrum, if there is one, reaches from the rim down by rangeDb.
-export function drawPolar({ closed, elevation_limits_deg: [lowest] }, marks, spectrum, rangeDb) {
+export function drawPolar(space, marks, spectrum, rangeDb) {
+  const { closed, heading, elevation_limits_deg: [lowest] } = space;
   const { pen, w, h } = surface("polar");
   const radius = Math.max(Math.min(w / 2 - 36, closed ? h / 2 - 24 : h - 48), 10);
   const centre = closed ? h / 2 : (h + radius) / 2 + 2;
-  const at = (angle, r) => [w / 2 + r * rightward(angle, closed), centre - r * Math.sin(turn(angle, closed))];
+  const at = (angle, r) => [w / 2 + r * rightward(angle, space), centre - r * Math.sin(turn(angle, space))];
   const sweep = Array.from({ length: closed ? 361 : 181 }, (_, n) => closed ? n : n - 90);
   const sky = closed ? 0.8 * radius : radius, base = closed ? sky : 0.12 * radius;
   const reach = (elevation) => sky * (90 - clamp(elevation, lowest, 90)) / (90 - lowest);
@@ -34,9 +36,10 @@ export function drawPolar({ closed, elevation_limits_deg: [lowest] }, marks, spe
   }
   rings.forEach(([r, text], n) => {
     if (closed) label(pen, text, at(105, r - 9));
-    else if (radius > 220 || n % 2 === 0) label(pen, text, [w / 2 - r, centre + 14]);
+    else if (radius > 220 || n % 2 === 0) label(pen, text, [w / 2 + r, centre + 14]);
   });
-  if (!closed) label(pen, "element 0 is on this side", [w / 2 + radius, centre + 14], "right");
+  if (!closed) label(pen, "element 0 is on this side", [w / 2 - radius, centre + 14], "left");
+  if (heading !== null && (closed || Math.cos(heading * Math.PI / 180) > 0)) label(pen, "N", at(heading, radius - 12), "center", "#f87171");
 
   for (const mark of marks) {
     const up = mark.elevation, tip = up === undefined ? radius : reach(up);

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import importlib.util
 import json
 import os
+import random
 import subprocess
 import threading
+from collections import deque
 from contextlib import suppress
 from typing import Any
 
@@ -14,11 +17,13 @@ import numpy as np
 from ...arrays import Array
 from ...dsp.geometry.manifold import Manifold
 from ...errors import DeviceError, notice
+from ...extras import install_hint
 from ...loop.report import Band, Progress, Report, decibels
 from ...system.processes import python_command
 from ..base import View
 
 _FLOOR_DB, _BAND_POINTS = -60.0, 1024
+_MOST_HEARD, _MOST_SHOWN = 4096, 64  # reports that wait for the map, and that go with one state
 
 
 def _band(band: Band) -> dict[str, Any]:
@@ -47,8 +52,22 @@ class Web(View):
         array: Array,
         station: str,
         needs_fix: bool = False,
+        tiles: str | None = None,
+        attribution: str | None = None,
     ) -> None:
         super().__init__()
+        if tiles:
+            from ...locating.maps.tiles import open_tiles
+
+            open_tiles(tiles, attribution)  # here a wrong one gets its one line
+        no_map = ""
+        if not all(map(importlib.util.find_spec, ("pyproj", "contourpy"))):
+            no_map = f"the page has no map; {install_hint('locate')}"
+            if needs_fix or tiles:
+                notice(no_map)
+        self._lots = random.Random(0)
+        self._heard: deque[Report] = deque(maxlen=_MOST_HEARD)
+        self._unsent: deque[dict[str, Any]] = deque(maxlen=100 * _MOST_SHOWN)
         self._grid = array.space.grid_deg(1.0)
         self._fixed = {
             "station": station,
@@ -59,12 +78,19 @@ class Web(View):
             },
             "shape": Manifold(array.positions).ordered()[0].shape,
             "needs_fix": needs_fix,
+            "no_map": no_map and "The map needs the locate extra.",
         }
         self._drawn: tuple[list[Report] | None, dict[str, Any]] = None, {}
-        self._newest: dict[str, Any] | None = None
+        self._newest: dict[str, Any] = {}
         self._pending = threading.Event()
         self._server = subprocess.Popen(
-            [*python_command(f"{__package__}.server"), host, str(port)],
+            [
+                *python_command(f"{__package__}.server"),
+                host,
+                str(port),
+                tiles or "",
+                attribution or "",
+            ],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
@@ -83,10 +109,21 @@ class Web(View):
         self._feeder = threading.Thread(target=self._feed, daemon=True)
         self._feeder.start()
 
+    def write(self, report: Report) -> None:
+        super().write(report)
+        if report.context.pose.position and report.estimate.sources:
+            self._heard.append(report)
+
     def show(self, progress: Progress, age_s: float) -> None:
+        heard = list(self._heard)
+        self._heard.clear()
+        if len(heard) > _MOST_SHOWN:
+            heard = self._lots.sample(heard, _MOST_SHOWN)
+        self._unsent.extend(report.record for report in heard)
         if (self.reports or self.band) and self.reports is not self._drawn[0]:
             signals = [self._signal(report) for report in self.reports]
-            frame = {"frame": progress.counters.frames, "signals": signals}
+            pose = self.band.pose if self.band else self.reports[0].context.pose
+            frame = {"frame": progress.counters.frames, "signals": signals, "pose": pose._asdict()}
             self._drawn = self.reports, frame | ({"band": _band(self.band)} if self.band else {})
         self._newest = {
             **self._fixed,
@@ -112,7 +149,8 @@ class Web(View):
         try:
             while self._pending.wait() and not self._closing:
                 self._pending.clear()
-                self._server.stdin.write(json.dumps(self._newest) + "\n")
+                heard = [self._unsent.popleft() for _ in range(len(self._unsent))]
+                self._server.stdin.write(json.dumps([self._newest, heard]) + "\n")
                 self._server.stdin.flush()
         except (OSError, ValueError):
             if not self._closing:

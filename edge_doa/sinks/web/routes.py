@@ -6,10 +6,12 @@ import math
 import time
 from collections.abc import Mapping
 from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
 
 State = dict[str, Any]
 
 _LOBE_DEG = 10.0
+_XML_POWER_OFFSET_DB = 100  # KrakenRF adds it, as DF-Aggregator takes only positive powers
 _METRICS = (
     ("frames_total", "frames", 1, "Frames estimated."),
     ("dropped_frames_total", "dropped", 1, "Frames dropped because the loop was behind."),
@@ -89,12 +91,60 @@ def kraken_lines(state: State) -> str:
     return "".join(line for signal in signals for line in _kraken_lines_of(signal, state))
 
 
+def _lacks_fix(signal: State, state: State) -> bool:
+    known = signal["heading_deg"] is not None and "position" in signal["record"]
+    return bool(state["needs_fix"]) and not known
+
+
+def _confidence_db(spectrum: list[float]) -> float:
+    """The spectrum's peak over its mean."""
+    return -10 * math.log10(sum(10 ** (level / 10) for level in spectrum) / len(spectrum))
+
+
+def doa_xml(state: State, signal_id: int | None) -> str:
+    """For DF-Aggregator: the strongest arrival of one signal, by default the strongest.
+
+    Without one, the power and the confidence are 0, which is below any threshold there.
+    """
+    signals = [
+        one
+        for one in (() if state["stale"] else state["signals"])
+        if one["record"]["angles_deg"] and not _lacks_fix(one, state)
+        if signal_id in (None, one["record"].get("signal"))
+    ]
+    signal = max(signals, key=lambda one: one["record"]["power_db"] or 0, default=None)
+    record, pose = signal["record"] if signal else {}, state.get("pose", {})
+    angle = power = confidence = 0.0
+    if signal:
+        powers_db = record.get("powers_db") or [0.0]
+        angle = record["angles_deg"][powers_db.index(max(powers_db))] % 360
+        power = max((record["power_db"] or 0) + _XML_POWER_OFFSET_DB, 0)
+        confidence = 100 * _confidence_db(signal["spectrum_db"])
+    latitude, longitude = pose.get("position") or (0.0, 0.0)
+    data = Element("DATA")
+
+    def add(parent: Element, **values: object) -> None:
+        for tag, value in values.items():
+            SubElement(parent, tag).text = str(value)
+
+    add(
+        data,
+        STATION_ID=state.get("station", ""),
+        TIME=round(1000 * (record.get("time_s") or time.time())),
+        FREQUENCY=record.get("frequency_hz", 0) / 1e6,
+    )
+    place = SubElement(data, "LOCATION")
+    add(place, LATITUDE=latitude, LONGITUDE=longitude, HEADING=pose.get("heading_deg") or 0)
+    add(data, DOA=round(angle, 1), PWR=round(power, 1), CONF=round(confidence))
+    return tostring(data, encoding="unicode") + "\n"
+
+
 def _kraken_lines_of(signal: State, state: State) -> list[str]:
     record = signal["record"]
-    if state["needs_fix"] and (signal["heading_deg"] is None or "position" not in record):
+    if _lacks_fix(signal, state):
         return []
     spectrum, heading = signal["spectrum_db"], signal["heading_deg"] or 0
-    confidence = -10 * math.log10(sum(10 ** (level / 10) for level in spectrum) / len(spectrum))
+    confidence = _confidence_db(spectrum)
     sharpness = 10 ** (min(max(-min(spectrum), 10), 20) / 10) - 1
     lines = []
     levels_db = record.get("powers_db") or [0.0] * len(record["angles_deg"])

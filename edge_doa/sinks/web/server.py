@@ -5,22 +5,29 @@ from __future__ import annotations
 import ipaddress
 import json
 import os
+import re
 import socket
 import socketserver
 import sys
 import threading
 import time
+import warnings
 from collections import deque
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import parse_qs, urlsplit
 
-from .routes import State, kraken_lines, metrics
+from ...errors import EdgeDoaWarning
+from ...locating.maps.tiles import MbTiles, Tiles, open_tiles
+from .routes import State, doa_xml, kraken_lines, metrics
+
+if TYPE_CHECKING:
+    from .hunt import Hunt
 
 _MOST_CLIENTS, _CLIENT_TIMEOUT_S = 64, 5.0
-_HISTORY_ROWS = 300
+_HISTORY_ROWS, _WATERFALL_POINTS = 300, 256
 _STALE_S = 2.0
 _TEXT, _JSON = "text/plain; charset=utf-8", "application/json"
 _ASSETS = {
@@ -28,9 +35,10 @@ _ASSETS = {
     "/style.css": ("style.css", "text/css; charset=utf-8"),
     **{
         f"/{name}.js": (f"{name}.js", "text/javascript; charset=utf-8")
-        for name in ("app", "band", "drawing", "polar", "waterfall")
+        for name in ("app", "band", "drawing", "map", "polar", "waterfall")
     },
 }
+_ASKED = "after", "signal", "width", "height", "zoom", "north"
 _SIGNAL_KEYS = "signal", "frequency_hz", "bandwidth_hz", "snr_db", "angles_deg", "bearings_deg"
 
 
@@ -67,19 +75,37 @@ def _history(state: State) -> State:
     if "band" not in state:
         return {key: state["signals"][0][key] for key in ("record", "spectrum_db")}
     records = [signal["record"] for signal in state["signals"]]
-    return {"records": [{key: one.get(key) for key in _SIGNAL_KEYS} for one in records]}
+    band = state["band"]
+    pairs = zip(band.get("power_db", ()), band.get("floor_db", ()), strict=True)
+    levels = [round(power - floor) for power, floor in pairs]
+    step = max(len(levels) // _WATERFALL_POINTS, 1)
+    return {
+        "records": [{key: one.get(key) for key in _SIGNAL_KEYS} for one in records],
+        "snrs_db": [max(levels[start : start + step]) for start in range(0, len(levels), step)],
+        "low_hz": band.get("low_hz"),
+    }
 
 
 class Server(socketserver.ThreadingTCPServer):
     allow_reuse_address = daemon_threads = True
     request_queue_size = 128
 
-    def __init__(self, host: str, port: int) -> None:
+    def __init__(self, host: str, port: int, tiles: Tiles | None = None) -> None:
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         super().__init__((host, port), Handler)
-        self.board = Board()
+        self.board, self.tiles = Board(), tiles
+        self.hunt: Hunt | None = None
         self.private = ipaddress.ip_address(str(self.server_address[0])).is_loopback
         self._clients: deque[socket.socket] = deque()
+
+    def take(self, state: State, heard: list[State]) -> None:
+        self.board.update(state)
+        if not self.hunt and state.get("pose", {}).get("position") and not state["no_map"]:
+            from .hunt import Hunt
+
+            self.hunt = Hunt(self.tiles)
+        if self.hunt:
+            self.hunt.add(state["pose"], heard)
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
         """The oldest connection makes room, so that idle ones cannot lock viewers out."""
@@ -113,16 +139,18 @@ class Handler(BaseHTTPRequestHandler):
 
     do_PUT = do_DELETE = do_PATCH = do_POST
 
-    def _answer(self) -> tuple[int, str, str]:
+    def _answer(self) -> tuple[int, str, str | bytes]:
         url, state = urlsplit(self.path), self.server.board.state()
+        query = {
+            key: int(values[0]) for key, values in parse_qs(url.query).items() if key in _ASKED
+        }
         if self.server.private and not _is_local(self.headers.get("Host", "localhost")):
             return 403, _TEXT, "use localhost, or serve other names with --web-host\n"
         if url.path in _ASSETS:
             name, kind = _ASSETS[url.path]
             return 200, kind, Path(__file__).with_name(name).read_text("utf-8")
         if url.path == "/state.json":
-            after = parse_qs(url.query).get("after")
-            rows = self.server.board.rows(int(after[0])) if after else []
+            rows = self.server.board.rows(query["after"]) if "after" in query else []
             return 200, _JSON, json.dumps({**state, "rows": rows})
         if url.path == "/health":
             health = {"status": "stale" if state["stale"] else "ok", **state.get("health", {})}
@@ -131,17 +159,30 @@ class Handler(BaseHTTPRequestHandler):
             return 200, "text/plain; version=0.0.4; charset=utf-8", metrics(state)
         if url.path == "/DOA_value.html":
             return 200, _TEXT, kraken_lines(state)
+        if url.path == "/doa.xml":
+            return 200, "application/xml", doa_xml(state, query.get("signal"))
+        if url.path == "/map.json":
+            return (
+                200,
+                _JSON,
+                json.dumps(self.server.hunt.map(state, query) if self.server.hunt else {}),
+            )
+        named = re.fullmatch(r"/tiles/(\d{1,2})/(\d{1,9})/(\d{1,9})", url.path)
+        tiles = self.server.tiles
+        if named and isinstance(tiles, MbTiles) and (tile := tiles.tile(*map(int, named.groups()))):
+            return 200, *tile
         return 404, _TEXT, "no such page\n"
 
-    def _send(self, status: int, kind: str, text: str) -> None:
-        body = text.encode()
+    def _send(self, status: int, kind: str, content: str | bytes) -> None:
+        body = content.encode() if isinstance(content, str) else content
+        images = f"'self' data: {self.server.tiles.origin if self.server.tiles else ''}".strip()
         self.send_response(status)
         self.send_header("Content-Type", kind)
         self.send_header("Content-Length", str(len(body)))
         self.send_header("Allow", "GET, HEAD")
-        self.send_header("Cache-Control", "no-store")
+        self.send_header("Cache-Control", "max-age=3600" if "image/" in kind else "no-store")
         self.send_header("X-Content-Type-Options", "nosniff")
-        self.send_header("Content-Security-Policy", "default-src 'self'; img-src data:")
+        self.send_header("Content-Security-Policy", f"default-src 'self'; img-src {images}")
         self.end_headers()
         if self.command != "HEAD":
             self.wfile.write(body)
@@ -160,8 +201,10 @@ def _is_local(host: str) -> bool:
 
 def main() -> None:
     """Prints the port or the reason for having none, then serves until standard input ends."""
+    host, port, tiles, attribution = sys.argv[1:]
+    warnings.simplefilter("ignore", EdgeDoaWarning)  # they name options of locate
     try:
-        server = Server(sys.argv[1], int(sys.argv[2]))
+        server = Server(host, int(port), open_tiles(tiles or None, attribution or None, "tiles"))
     except (OSError, TypeError) as error:
         print(getattr(error, "strerror", error), flush=True)
         return
@@ -171,4 +214,4 @@ def main() -> None:
     threading.Thread(target=server.serve_forever, daemon=True).start()
     for line in sys.stdin:
         if line.endswith("\n"):
-            server.board.update(json.loads(line))
+            server.take(*json.loads(line))

@@ -1,28 +1,22 @@
-// The spectrum over time. Each row stands at its own time, so a pause shows as a gap.
+// The spectrum over time. Each row stands at its own time, so a pause shows as a gap. A line's
+// positive angles are on the left, under their needles.
 
-import { DARK, degrees, label, marks, surface, ticks } from "./drawing.js";
+import { DARK, degrees, heatMap, label, marks, surface, ticks } from "./drawing.js";
 
 export const ROWS = 300;
 const LEFT = 44, BELOW = 20, SPANS_S = [15, 30, 60, 120, 300, 600, 1800, 3600];
 
 // Each spectrum is drawn from its own floor, which is not the same in any two frames.
 function sheet(rows) {
-  const { length } = rows[0].spectrum_db, image = new ImageData(length, rows.length);
-  rows.forEach(({ spectrum_db: spectrum, record }, y) => {
+  return heatMap(rows.map(({ spectrum_db: spectrum, record }) => {
     const range = Math.max(-Math.min(...spectrum), 10);
-    spectrum.forEach((db, x) => {
-      const level = record.status === "ok" ? 1 + db / range : 0;
-      image.data.set([12 + 150 * level ** 3, 17 + 170 * level ** 1.5, 26 + 210 * level, 255], 4 * (y * length + x));
-    });
-  });
-  const canvas = Object.assign(document.createElement("canvas"), { width: length, height: rows.length });
-  canvas.getContext("2d").putImageData(image, 0, 0);
-  return canvas;
+    return spectrum.map((db) => record.status === "ok" ? 1 + db / range : 0);
+  }));
 }
 
 export function drawWaterfall({ closed }, rows, ageS) {
   const { pen, w, h } = surface("waterfall"), wide = w - LEFT, tall = h - BELOW;
-  const across = (angle) => LEFT + wide * (closed ? angle / 360 : (angle + 90) / 180);
+  const across = (angle) => LEFT + wide * (closed ? angle / 360 : (90 - angle) / 180);
   const steps = rows.slice(1).map((row, n) => row.seen - rows[n].seen).sort((a, b) => a - b);
   const stepS = steps[steps.length >> 1] ?? 0.1;
   const spanS = SPANS_S.findLast((span) => span <= 0.9 * ROWS * stepS) ?? SPANS_S[0];

@@ -1,0 +1,1 @@
+"""Cursor-on-Target for TAK, through PyTAK: ``events`` makes them, and ``sender`` sends them."""
