@@ -7,6 +7,7 @@ the answer. That finds a steady source under wind, chooses among aliases, and dr
 
 from __future__ import annotations
 
+import itertools
 from functools import cached_property, reduce
 
 import numpy as np
@@ -59,7 +60,7 @@ class Evidence:
             if own_sigmas < search.least_sigmas:
                 return None
             (place,) = self._nearest(leader.direction[:, None], proposed)
-            if place < 0 and count > 1:  # two talkers who are close look like a wave between them
+            if place < 0 and self._lies_between(leader, proposed):  # as two close talkers look
                 together = reduce(Residual.without, waves.swapaxes(0, 1)[order], residual)
                 if together.explained > residual.without(vector).explained:
                     return None
@@ -76,7 +77,22 @@ class Evidence:
                 found, residual = [*found, proposed[place]], residual.without(waves[:, place])
         if not proposed:
             found, residual = self._further(found, residual, most)
+            if self._is_standing_wave(found):
+                return None
         return (found, residual.share) if residual.share >= SOUND.free_field_share else None
+
+    def _lies_between(self, wave: Detection, proposed: list[Detection]) -> bool:
+        vector = self._pairs.analysis.space.vector
+        ways = [vector(one.direction) - vector(wave.direction) for one in proposed]
+        return any(first @ second < 0 for first, second in itertools.combinations(ways, 2))
+
+    def _is_standing_wave(self, found: list[Detection]) -> bool:
+        """Two waves from opposite sides are a room that rings between two walls."""
+        space = self._pairs.analysis.space
+        if len(found) != 2 or not space.closed:
+            return False
+        total = space.vector(found[0].direction) + space.vector(found[1].direction)
+        return bool(np.linalg.norm(total[:2]) < SOUND.same_source)
 
     def _nearest(self, directions: np.ndarray, proposed: list[Detection]) -> np.ndarray:
         """For each of ``(axes, D)``, the place of the proposed one that is the same, or -1."""

@@ -74,6 +74,12 @@ class SoundTuning:
         meaning="the most that one frame counts by itself",
         basis="training has as many",
     )
+    zenith: float = given(
+        0.05,
+        unit="u",
+        meaning="within which a second direction is an echo between floor and ceiling",
+        basis="3°, the error of such an echo's elevation",
+    )
     same_source: float = given(
         0.25,
         unit="u",
@@ -135,6 +141,12 @@ class SoundTuning:
         unit="dB in a frame",
         meaning="the fall of a frame without an onset from which it is only reverberation",
         basis="a reverberation time of 2.5 s",
+    )
+    least_decaying_fit: float = given(
+        0.33,
+        unit="fit",
+        meaning="below which such a frame holds only what the walls throw back, and no source",
+        basis="in simulated rooms a clap's tail has up to 0.28, and a word's end mostly over 0.4",
     )
     rival_share: float = given(
         0.7,

@@ -45,6 +45,10 @@ class Hearing:
             found, share = evidence.waves(sources, most)
             return Reading(found, evidence.spectrum, share)
         proposed, fit = ballot.choose(sources, memory, most)
+        if sources is None and ballot.dies_away and fit < SOUND.least_decaying_fit:
+            return Reading([], ballot.scores, fit)
+        if sources is None:
+            proposed = proposed[:1] + [one for one in proposed[1:] if not self._is_flutter(one)]
         checks = sources != 0 and not ballot.dies_away  # along a bare room, a tail is two waves
         if proposed and memory is not None:  # what was heard a moment ago has passed the check
             places = [self.analysis.distances(one.direction).argmin() for one in proposed]
@@ -56,6 +60,12 @@ class Hearing:
         if sources is not None:
             found = (found + self._farthest_first(proposed, found))[:sources]
         return Reading(found, evidence.spectrum, share)
+
+    def _is_flutter(self, further: Detection) -> bool:
+        """Floor and ceiling throw any sound back from straight above, and hum looks the same."""
+        space = self.analysis.space
+        level = np.linalg.norm(space.vector(further.direction)[:2])
+        return space.name == "sky" and bool(level < SOUND.zenith)
 
     def _farthest_first(self, proposed: list[Detection], found: list[Detection]) -> list[Detection]:
         """To fill a count that was asked for. Those nearest to the found ones repeat them."""
