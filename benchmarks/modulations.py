@@ -27,7 +27,7 @@ from edge_doa.simulation.modulations import MODULATIONS
 
 ARRAY, CARRIER_HZ = "uca:5:20cm", 433e6
 RECEIVER = Receiver(array=parse_array(ARRAY), frequency_hz=CARRIER_HZ)
-SEED, TRANSMITTERS, FRAMES = 900, 8, 6
+SEED, FRAMES = 900, 6
 
 
 def tally(frames: Iterable[Block], angle_deg: float) -> Counter[str]:
@@ -43,10 +43,12 @@ def tally(frames: Iterable[Block], angle_deg: float) -> Counter[str]:
     return counts + Counter(ours=max(ids.values(), default=0))
 
 
-def simulated(kind: str, rng: np.random.Generator) -> Counter[str]:
+def simulated(kind: str, rng: np.random.Generator, transmitters: int = 12) -> Counter[str]:
     total = Counter[str]()
-    for _ in range(TRANSMITTERS):
-        widths_hz = {"hopper": (4e5, 1e6), "am": (5e3, 2e4), "ook": (2e3, 4e4)}.get(kind, (1e4, 2e5))
+    for _ in range(transmitters):
+        widths_hz = {"hopper": (4e5, 1e6), "am": (5e3, 2e4), "ook": (2e3, 4e4)}.get(
+            kind, (1e4, 2e5)
+        )
         emitter = Emitter(
             offset_hz=rng.uniform(2e5, 6e5),
             bandwidth_hz=np.exp(rng.uniform(*np.log(widths_hz))),
@@ -61,13 +63,18 @@ def simulated(kind: str, rng: np.random.Generator) -> Counter[str]:
 
 def recorded(path: Path, snapshots: int, quieter_db: float) -> Iterator[Block]:
     """One channel, given a direction of 70°. Each element adds noise of its own."""
-    rng, samples = np.random.default_rng(0), np.fromfile(path, np.int8).astype(np.float32).view(np.complex64)
+    rng, samples = (
+        np.random.default_rng(0),
+        np.fromfile(path, np.int8).astype(np.float32).view(np.complex64),
+    )
     plain = Emitter(offset_hz=0, bandwidth_hz=1, angle_deg=70, snr_db=200)
     response = band_frame(replace(RECEIVER, snapshots=1), [plain], rng)
     response /= np.abs(response)
     noise = np.abs(samples).max() * 10 ** (-quieter_db / 20)
     for start in range(0, len(samples) - snapshots + 1, snapshots):
-        x = response * samples[start : start + snapshots] + noise * complex_normal(rng, 5, snapshots)
+        x = response * samples[start : start + snapshots] + noise * complex_normal(
+            rng, 5, snapshots
+        )
         yield Block(x.astype(np.complex64), rate_hz=1e6, frequency_hz=CARRIER_HZ, whole=True)
 
 

@@ -38,6 +38,11 @@ WAVEFORMS = {
     "tone": lambda rng, n, width: np.ones(n),
     "psk": lambda rng, n, width: symbols(rng, n, width, [1, 1j, -1, -1j]),
     "fsk": lambda rng, n, width: modulated(symbols(rng, n, width / 3, [-1, 1]) * width / 3),
+    "wide fsk": lambda rng, n, width: modulated(symbols(rng, n, 2400, [-20e3, 20e3])),
+    "c4fm": lambda rng, n, width: modulated(
+        np.convolve(symbols(rng, n, 4800, [-3, -1, 1, 3]) * 648.0, np.hanning(600) / 300, "same")
+    ),
+    "one tone": lambda rng, n, width: 1 + np.cos(np.pi * width / RATE * np.arange(n)),
     "fm": lambda rng, n, width: modulated(speech(rng, n) * width / 2),
     "am": lambda rng, n, width: 1 + 0.8 * speech(rng, n),
     "ook": lambda rng, n, width: symbols(rng, n, 2000, [0, 1]),

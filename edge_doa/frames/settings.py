@@ -21,6 +21,7 @@ from ..sources.registry import check_live_options, is_live, live_options
 S = TypeVar("S", bound="FrameSettings")
 
 MOST_SIGNALS_AT_ONCE = 64
+MOST_SIGNALS = 1024  # that a scan remembers; the one unheard for longest is forgotten
 
 
 class Opened(NamedTuple):

@@ -11,7 +11,7 @@ from ..calibration import Calibration
 from ..dsp.scan.floor import Floor
 from ..dsp.scan.gather import Gathered
 from ..dsp.scan.spectrogram import Spectrogram
-from ..dsp.scan.upsets import Upsets
+from ..dsp.scan.transients import Transients
 from ..dsp.tuning.focusing import Slices
 from ..formats.block import Block, Part
 
@@ -23,7 +23,7 @@ class Scanned:
     frame: Block
     spectrogram: Spectrogram
     floor: Floor
-    upsets: Upsets
+    transients: Transients
     bin_hz: float
     zero: float  # the bin of the receiver's own 0 Hz
     correction: Calibration | None
@@ -40,7 +40,7 @@ class Scanned:
 
     def duty(self, on: np.ndarray) -> float:
         """What is on in all calm rows is taken to be on in the others too."""
-        return 1.0 if on[self.upsets.calm].all() else float(on.mean())
+        return 1.0 if on[self.transients.calm].all() else float(on.mean())
 
     def part(
         self, gathered: Gathered, *, offset_hz: float, bandwidth_hz: float, snr: float, duty: float

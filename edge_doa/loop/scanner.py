@@ -13,7 +13,7 @@ from ..dsp.scan.gather import gather, gather_emission
 from ..dsp.scan.search import Search
 from ..dsp.scan.spectrogram import CELLS_PER_SNAPSHOT, LOBE_BINS, Transform, remove_tone
 from ..dsp.scan.timing import rows_on
-from ..dsp.scan.upsets import find_upsets
+from ..dsp.scan.transients import find_transients
 from ..errors import InputError, notice
 from ..formats.block import Block
 from ..frames.conditioning import correction_for
@@ -23,12 +23,14 @@ from .focus import slices_for
 from .report import Band
 from .scanned import Scanned
 from .settings import Settings
-from .signal_ids import SignalIds
+from .signal_ids import Heard, SignalIds
 
 MOST_ELEMENTS, LEAST_SNAPSHOTS = 64, 1024
 _USUAL_BINS, _MOST_BINS, _USUAL_BIN_HZ = 2048, 1 << 16, 1200.0
 _CHANNEL_BINS, _LEAST_CHANNEL_BINS = 16, 2
 _SPIKE_BINS = 2.0  # the widest that a receiver's wandering DC offset gets
+_SEARCHED = MOST_SIGNALS_AT_ONCE * 9 // 8  # some will be merged or left out
+_LEAST_ROWS = 16  # of a frame whose bins are made fine enough for 12.5 kHz channels
 _LOWEST_SHARE = 0.05  # of the carrier: nearer to 0 Hz, an array tells no direction
 
 
@@ -40,6 +42,7 @@ class Scanner:
         compiled = settings.backend in (None, "c") and library.is_available()
         self._transform = Transform(spectra.transform if compiled else None)
         self._ids = SignalIds()
+        self._rate_hz, self._longest, self._least_snapshots = 0.0, 0, 0
         self._flag = "--scan" if settings.scan else "more than one --offset"
         self.band: Band | None = None
         if settings.geometry.elements > MOST_ELEMENTS:
@@ -58,14 +61,19 @@ class Scanner:
             raise InputError(f"{self._flag} needs complex samples, not sound or a covariance")
         if not rate_hz:
             raise InputError(f"{self._flag} needs the source's sample rate; give --sample-rate")
+        if rate_hz != self._rate_hz:
+            self._rate_hz, self._longest, self._least_snapshots = rate_hz, 0, 0
+        # What is left before a gap or the end keeps the bins, as coarser ones mix neighbours.
+        if self.band and frame.snapshots < max(self._least_snapshots, LEAST_SNAPSHOTS):
+            return None
         if frame.snapshots < LEAST_SNAPSHOTS:
-            if self.band:  # what is left before a gap or the end
-                return None
             raise InputError(
                 f"{self._flag} needs frames of {LEAST_SNAPSHOTS} samples or more, and these have "
                 f"{frame.snapshots}; give --snapshots 65536 if they follow on from each other"
             )
-        bins, correction = self._bins(frame.snapshots, rate_hz), correction_for(frame, settings)
+        self._longest = max(self._longest, frame.snapshots)
+        bins, correction = self._bins(self._longest, rate_hz), correction_for(frame, settings)
+        self._least_snapshots = min(_LEAST_ROWS * bins, self._longest)
         delays = correction and correction.delay_samples
         spectrogram = self._transform(
             frame.data,
@@ -82,12 +90,12 @@ class Scanner:
             notice("a frame of zeros, NaN or infinities has no signals; check the source")
             self.band = Band()
             return None
-        upsets = find_upsets(spectrogram)
+        transients = find_transients(spectrogram)
         scan = Scanned(
             frame=frame,
             spectrogram=spectrogram,
-            floor=noise_floor(spectrogram, upsets.calm),
-            upsets=upsets,
+            floor=noise_floor(spectrogram, transients.calm),
+            transients=transients,
             bin_hz=rate_hz / bins,
             zero=zero,
             correction=correction,
@@ -106,18 +114,21 @@ class Scanner:
         return correction.conjugate if correction else self._settings.conjugate
 
     def _bins(self, snapshots: int, rate_hz: float) -> int:
-        """A frame is cut about 16 times finer in frequency than in time."""
+        """A frame is cut about 16 times finer in frequency than in time, or a short one finer."""
         wanted = min(math.sqrt(16 * snapshots), max(_USUAL_BINS, rate_hz / _USUAL_BIN_HZ))
+        wanted = max(
+            wanted, min(1.5 * rate_hz / _USUAL_BIN_HZ, snapshots / _LEAST_ROWS, _USUAL_BINS)
+        )
         if self._settings.offsets and self._settings.bandwidth:
             fine = 2 * _CHANNEL_BINS * rate_hz / self._settings.bandwidth
             wanted = max(wanted, min(fine, snapshots / 4))
         return min(1 << int(math.log2(wanted)), _MOST_BINS)
 
     def _found(self, scan: Scanned) -> dict[int | None, Block]:
-        search = Search(scan.spectrogram, scan.floor, scan.upsets)
+        search = Search(scan.spectrogram, scan.floor, scan.transients, enough=_SEARCHED)
         found = without_images(search.run(), scan.spectrogram, scan.zero)
         wanted = [one for one in found if not self._left_out(scan, one)]
-        if search.exhausted:
+        if search.exhausted and len(wanted) <= MOST_SIGNALS_AT_ONCE:
             notice("the band is too crowded to find all that is weak or brief; lower --snapshots")
         if len(wanted) > MOST_SIGNALS_AT_ONCE:
             notice(
@@ -127,7 +138,10 @@ class Scanner:
             wanted = sorted(wanted, key=lambda one: -one.level)[:MOST_SIGNALS_AT_ONCE]
         wanted.sort(key=lambda one: one.centre)
         ids = self._ids.assign(
-            [(float(scan.frequency_hz(one.centre)), one.width * scan.bin_hz) for one in wanted],
+            [
+                Heard(float(scan.frequency_hz(one.centre)), one.width * scan.bin_hz, one)
+                for one in wanted
+            ],
             scan.bin_hz,
         )
         usable = self._usable(scan)

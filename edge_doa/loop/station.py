@@ -10,6 +10,7 @@ from ..errors import InputError, notice
 from ..formats.block import Block
 from ..frames.conditioning import select
 from ..frames.offsets import OffsetWatch, without_offsets
+from ..frames.settings import MOST_SIGNALS
 from ..inference.result import NO_SOURCE, Estimate
 from .estimators import Estimators
 from .health import ArrayErrorWatch, DeadChannelWatch
@@ -19,7 +20,6 @@ from .preview import Preview
 from .report import Band, FrameContext, Report
 from .settings import Settings
 from .signal import SQUELCHED, Signal
-from .signal_ids import MOST_SIGNALS
 from .swaps import SwapWatch
 
 if TYPE_CHECKING:

@@ -122,7 +122,9 @@ def band_frame(
     x = np.zeros(shape, np.complex64)
     for one in emitters:
         bins, sent = _sent(one, hertz, receiver.rate_hz, rng)
-        heard = _response(receiver, one, hertz[bins]) * (sent * floor[bins] * 10 ** (one.snr_db / 20))
+        heard = _response(receiver, one, hertz[bins]) * (
+            sent * floor[bins] * 10 ** (one.snr_db / 20)
+        )
         if one.duty >= 1:
             steady[:, bins] += heard
             continue
@@ -144,7 +146,9 @@ def _sent(
         bins = np.flatnonzero(apart <= max(one.bandwidth_hz / 2, apart.min()))
         return bins, complex_normal(rng, len(bins))
     width, steps = one.bandwidth_hz / rate_hz, np.arange(len(hertz))
-    samples = waveform(one.modulation, rng, len(hertz), width) * phasor(one.offset_hz / rate_hz * steps)
+    samples = waveform(one.modulation, rng, len(hertz), width) * phasor(
+        one.offset_hz / rate_hz * steps
+    )
     return steps, np.fft.fft(samples, norm="ortho") * np.sqrt(width)
 
 

@@ -5,11 +5,13 @@ import warnings
 import numpy as np
 import pytest
 from air import CARRIER, CIRCLE, RATE, air, flat, noise, steering, through
+from modulations import simulated
 
 from edge_doa.errors import EdgeDoaWarning
 from edge_doa.formats.block import Block
 from edge_doa.loop.settings import Settings
 from edge_doa.loop.station import Station
+from edge_doa.simulation.modulations import MODULATIONS
 
 LONG = 1 << 18
 
@@ -61,6 +63,44 @@ def test_side_lobes_second_tones_and_clicks_are_no_signals_of_their_own(kind, wi
         check(scanner()(air(*emitters, n=LONG, seed=snr)), emitters)
 
 
+@pytest.mark.parametrize("kind", list(MODULATIONS))
+def test_each_modulation_keeps_one_id(kind):
+    counts = simulated(kind, np.random.default_rng(1), transmitters=3)
+    assert counts["ours"] >= 0.94 * counts["frames"] > 0
+
+
+@pytest.mark.parametrize("n", [1 << 16, LONG])
+def test_wide_fsk_and_the_lines_of_am_are_one_signal_beside_a_neighbour(n):
+    for kind, width in (("wide fsk", 45), ("one tone", 20)):
+        emitters = [at(300, width, 70, kind=kind), at(345, 10, 200)]
+        check(scanner()(air(*emitters, n=n)), emitters)
+
+
+@pytest.mark.parametrize("n", [1 << 15, 1 << 16, 1 << 17])
+def test_digital_voice_channels_side_by_side_stay_three_in_short_frames(n):
+    emitters = [at(300 + 12.5 * k, 8, 70 + 110 * k, kind="c4fm") for k in range(3)]
+    check(scanner()(air(*emitters, n=n)), emitters)
+
+
+def test_a_hopper_is_one_signal_whether_it_hops_in_a_frame_or_between_frames():
+    hops = [at(-900 + 170 * (7 * k % 10), 20, 70, 30, on=(k / 10, k / 10 + 0.1)) for k in range(10)]
+    records = scanner()(air(*hops, at(-45, 10, 200), n=LONG))
+    assert sorted(round(one["angles_deg"][0]) for one in records) == [70, 200]
+    scan = scanner()
+    slow = [scan(air(at(khz, 20, 70), seed=seed)) for seed, khz in enumerate((300, -500, 800))]
+    assert [record["signal"] for (record,) in slow] == [1, 1, 1]
+    assert scan(air(at(-200, 20, 160)))[0]["signal"] == 2
+
+
+def test_what_is_left_of_a_file_keeps_the_bins_of_its_frames():
+    emitters = [at(300 + 12.5 * k, 8, 70 + 110 * k, 35, kind="c4fm") for k in range(3)]
+    for rest in (1500, 9000, 40_000):
+        station = Station(Settings(CIRCLE, scan=True), summary=True)
+        for n in (LONG, rest):
+            station.process(Block(air(*emitters, n=n), rate_hz=RATE, frequency_hz=CARRIER), None)
+        check([report.record for report in station.finish()], emitters)
+
+
 SCENES = {
     "30 dB under a neighbour": [at(300, 12, 70, 45, kind="fm"), at(325, 12, 200, 15, kind="fm")],
     "under a neighbour's clicks": [at(300, 25, 70, 45, on=(0.2, 0.3)), at(325, 10, 200, 15)],
@@ -70,10 +110,6 @@ SCENES = {
     "a narrow one on a wide one": [at(300, 200, 70, 15), at(320, 10, 200, 35)],
     "three channels from one mast": [at(300, 12, 70), at(325, 12, 70), at(350, 12, 70, 35)],
     "two senders in turn": [at(300, 12, 70, 40, on=(0, 0.4)), at(300, 12, 200, 15, on=(0.5, 0.9))],
-    "a hopper": [
-        at(-900 + 170 * (7 * hop % 10), 20, 70, 30, on=(hop / 10, hop / 10 + 0.1))
-        for hop in range(10)
-    ],
     "bursts of a millisecond or two": [
         at(300, 50, 70, 15, on=(0.5, 0.51)),
         at(-300, 10, 170, 25, on=(0.2, 0.22)),
@@ -182,13 +218,13 @@ def test_an_id_lasts_through_a_pause_a_retune_and_speech():
     assert track["angle_deg"] == pytest.approx(200, abs=1)
 
 
-def test_memory_stays_flat_while_a_hopper_makes_ever_new_signals(monkeypatch):
+def test_memory_stays_flat_while_ever_new_signals_come(monkeypatch):
     monkeypatch.setattr("edge_doa.loop.signal_ids.MOST_SIGNALS", 5)
     monkeypatch.setattr("edge_doa.loop.station.MOST_SIGNALS", 5)
     station = Station(Settings(CIRCLE, scan=True))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         for hop in range(12):
-            x = air(at(-1000 + 150 * hop, 20, 70), n=1 << 14)
+            x = air(at(-1000 + 150 * hop, 20, 30 * hop), n=1 << 14)
             (report,) = station.process(Block(x, rate_hz=RATE, frequency_hz=CARRIER), None)
     assert (report.signal, station.signals) == (12, 5)

@@ -7,17 +7,16 @@ import itertools
 import numpy as np
 
 from .emission import Emission
+from .parameters import SCAN
 from .spectrogram import CELLS_PER_SNAPSHOT, Spectrogram, spread
 from .timing import is_brief, switching
-
-_LOUDEST_CLICK = 20.0  # times the noise
 
 
 def without_clicks(found: list[Emission]) -> list[Emission]:
     """The clicks of several bursts mix, and then have the direction of none."""
 
     def is_click(piece: Emission) -> bool:
-        if piece.level > _LOUDEST_CLICK or not is_brief(piece.on):
+        if piece.level > SCAN.loudest_click_snr or not is_brief(piece.on):
             return False
         switched = np.zeros_like(piece.on)
         for one in found:

@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
+from .parameters import SCAN
 from .signature import Signature, coherences, strongest_waves
 from .spectrogram import CELLS_PER_SNAPSHOT, LOBE_BINS, WINDOW_WIDTH_BINS
 
 _TAIL = 0.05  # of the power, on each side
 _SAMPLED = np.array([0.15, 0.5, 0.85])  # of the power
-_SECOND_WAVE = 0.1
 
 
 @dataclass(eq=False, kw_only=True)
@@ -26,7 +26,7 @@ class Emission:
     signature: Signature
     waves: np.ndarray  # see ``strongest_waves``
     samples: np.ndarray  # the covariances of a few of its bins
-    splashed: np.ndarray | None = None  # the rows in which its switching spreads over the band
+    splattered: np.ndarray | None = None  # the rows in which its switching spreads over the band
     centre: float = field(init=False)
     width: float = field(init=False)
     core: slice = field(init=False)  # the bins of its band
@@ -78,7 +78,7 @@ class Emission:
         """Whether each bin holds one wave, as a sender with its echoes gives, and not two."""
         values = np.linalg.eigvalsh(self.samples)
         values -= values[:, :1]
-        return bool(np.median(values[:, -2] / (values[:, -1] + 1e-30)) < _SECOND_WAVE)
+        return bool(np.median(values[:, -2] / (values[:, -1] + 1e-30)) < SCAN.second_wave)
 
     def take(self, piece: Emission, *, its_time: bool = False, share: float | None = None) -> None:
         """With ``share``, the piece is a mixture, and so much of its energy is this emission's."""
@@ -92,7 +92,7 @@ class Emission:
         )
         self._measure()
 
-    def splash(self, bins: np.ndarray | float) -> np.ndarray:
+    def splatter(self, bins: np.ndarray | float) -> np.ndarray:
         """The most that an abrupt start or stop puts into these bins, in units of the noise."""
         near = np.maximum(np.abs(bins - self.centre) - self.width / 2, 1)
         return 0.5 * self.level * (1 / near - 1 / (near + self.width))

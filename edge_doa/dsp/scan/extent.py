@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from .parameters import SCAN
 from .signature import Signature, distance
 from .spectrogram import CELLS_PER_SNAPSHOT
 
-_OTHER_DIRECTION = 0.1
 _TURNING_BINS = 40  # from so many bins on, it shows how fast a late echo turns the signature
 
 
@@ -55,7 +55,7 @@ def of_one_direction(coherences: np.ndarray, peak: int, *, rows: int, width: int
         side(boundaries + 1, np.minimum(boundaries + 1 + width, bins)),
     )
     usual = max(np.sort(jumps)[len(jumps) // 2], 0) if bins >= _TURNING_BINS else 0
-    over = jumps > _OTHER_DIRECTION + 4 * usual
+    over = jumps > SCAN.other_distance + 4 * usual
     low, high = 0, bins
     while over.any():
         place = int(np.where(over, jumps, 0).argmax())

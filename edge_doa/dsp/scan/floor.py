@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .parameters import SCAN
 from .signature import Signature, coherences
 from .spectrogram import Spectrogram, spread
 
 _ROWS, _CELLS, _CELLS_PER_ELEMENT = 32, 128, 12
 _MEDIAN_OF = 7  # groups of bins
 _DYNAMIC_RANGE = 1e-9  # of the strongest group; below it lie the window's side lobes and rounding
-_LEAST_BACKGROUND, _MOST_BACKGROUND, _BACKGROUND_SHARE = 1.02, 2.0, 0.1
 
 
 class Shared(NamedTuple):
@@ -56,7 +56,7 @@ def noise_floor(spectrogram: Spectrogram, calm: np.ndarray) -> Floor:
     noise *= background
     shares = np.median(own / own.sum(axis=1, keepdims=True), axis=0)
     channels = float(shares.sum() ** 2 / (shares**2).sum())
-    if background > _LEAST_BACKGROUND:
+    if background > SCAN.least_outside_noise:
         common = (r[quiet] / noise[quiet, None, None]).mean(axis=0) * (1 - np.eye(elements))
         signature = Signature(coherences(common + np.eye(elements)), cells * int(quiet.sum()))
         if signature.coherent:
@@ -94,5 +94,5 @@ def _quiet(ratios: np.ndarray, cells: int) -> np.ndarray:
 
     Noise from outside reaches all antennas, and so raises even these over the channels' own.
     """
-    low = np.sort(ratios)[int(_BACKGROUND_SHARE * len(ratios))]
-    return (ratios < low * (1.02 + 4 / np.sqrt(cells))) & (low < _MOST_BACKGROUND)
+    low = np.sort(ratios)[int(SCAN.empty_share * len(ratios))]
+    return (ratios < low * (1.02 + 4 / np.sqrt(cells))) & (low < SCAN.most_outside_noise)

@@ -9,11 +9,10 @@ import numpy as np
 
 from .emission import Emission, overlap
 from .floor import Floor
+from .parameters import SCAN
 from .spectrogram import CELLS_PER_SNAPSHOT, LOBE_BINS, Spectrogram, spread
 
-_ENOUGH_CELLS, _LEAST_ROWS = 1 << 12, 32  # at an SNR of 1; then the array's own errors prevail
-_CAUTION = 0.75  # a band holds many signals, and noise should add an angle to none of them
-_SAME_DIRECTION = 0.9  # of the squared inner product; nearer, a leak is part of the signal
+_LEAST_ROWS = 32
 _CLEAR, _FAINTEST, _ASTRAY = 2.0, 1e-5, 0.02
 
 
@@ -35,7 +34,7 @@ def gather(
     slices: int,
 ) -> Gathered:
     """Of ascending ``bins``. A strong, wide signal needs only some of its rows."""
-    wanted = _ENOUGH_CELLS / min(max(level, 1e-3), 1) ** 2
+    wanted = SCAN.enough_cells / min(max(level, 1e-3), 1) ** 2
     rows = spread(np.flatnonzero(on), max(int(wanted / len(bins)), _LEAST_ROWS))
     x = spectrogram.cells[:, rows, bins[0] : bins[-1] + 1]
     if len(bins) < x.shape[2]:
@@ -47,7 +46,7 @@ def gather(
         covariances.append(own @ own.conj().T)
         places.append(bins[low:high].mean())
     cells = len(rows) * len(bins)
-    independent = _CAUTION * len(rows) * max(len(bins) / CELLS_PER_SNAPSHOT, 1)
+    independent = SCAN.snapshot_share * len(rows) * max(len(bins) / CELLS_PER_SNAPSHOT, 1)
     r = np.array(covariances, complex) * (len(places) / cells)
     if floor.shared:
         r -= floor.shared.covariance * floor.power[bins].mean()
@@ -77,10 +76,10 @@ def gather_emission(
             continue
         reach = LOBE_BINS + (3 * other.skirt if other.level > 10 * one.level else 0)
         touches = overlap(one.core, other.extent) > -reach and (one.on & other.on).any()
-        if other.splashed is not None:
-            splashes = other.splash(one.centre) > 1e-3 * one.level
-            on[other.splashed] &= not splashes
-            touches = touches or (splashes and one.on[other.splashed].any())
+        if other.splattered is not None:
+            splatters = other.splatter(one.centre) > 1e-3 * one.level
+            on[other.splattered] &= not splatters
+            touches = touches or (splatters and one.on[other.splattered].any())
         if touches:
             leaking.append(other)
     gathered = gather(
@@ -106,7 +105,7 @@ def _without_leaks(gathered: Gathered, one: Emission, leaking: list[Emission]) -
     own, *leaks = np.linalg.eigh(np.array([each.waves for each in (one, *leaking)]))[1][:, :, -1]
     r = gathered.covariances.copy()
     for leak in leaks:
-        if abs(np.vdot(own, leak)) ** 2 > _SAME_DIRECTION:
+        if abs(np.vdot(own, leak)) ** 2 > SCAN.leak_coherence:
             continue
         values, vectors = np.linalg.eigh(r)
         parts = leak @ vectors.conj()

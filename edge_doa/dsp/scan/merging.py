@@ -1,4 +1,4 @@
-"""Which pieces of the spectrum belong to one signal."""
+"""Which neighbouring pieces of the spectrum belong to one signal."""
 
 from __future__ import annotations
 
@@ -7,13 +7,10 @@ import math
 import numpy as np
 
 from .emission import Emission, between, overlap
-from .signature import Signature, distance, distance_from_paths
+from .parameters import SCAN
+from .signature import Signature, distance, distance_from_paths, distances
 from .spectrogram import LOBE_BINS
 from .timing import is_brief, widened
-
-_SAME, _CLOSE, _ALIKE = 0.003, 0.02, 0.1  # distances of signatures
-_FAINT, _LAST_LOBE = 2.0, 5.0  # times the noise
-_SKIRT = 0.1  # of a signal's level: below it, a piece is no part of its band
 
 
 def joined(pieces: list[Emission], mean: np.ndarray) -> list[Emission]:
@@ -27,30 +24,29 @@ def joined(pieces: list[Emission], mean: np.ndarray) -> list[Emission]:
     for piece in pieces:
         covered[piece.extent] = True
     free = np.concatenate([[0], (~covered).cumsum()]).tolist()
-    coherences = np.array([piece.signature.coherences for piece in pieces])
-    snapshots = np.array([piece.signature.snapshots for piece in pieces])
-    distances = distance(
-        Signature(coherences[:, None], snapshots[:, None]), Signature(coherences, snapshots)
-    ).tolist()
+    signatures = [piece.signature for piece in pieces]
+    aparts = distances(signatures, signatures).tolist()
 
     def adopts(one: Emission, piece: Emission, apart: float) -> bool:
         space = between(piece.extent, one.extent)
         gap = max(free[space.stop] - free[space.start], 0)
-        if apart >= _ALIKE and gap > one.width + piece.width:
+        if apart >= SCAN.other_distance and gap > one.width + piece.width:
             return False
-        lobed = one.skirt > one.width or piece.level < _FAINT
-        if gap <= (one.width if lobed else _null(piece)) and apart >= _SAME:
+        lobed = one.skirt > one.width or piece.level < SCAN.faint_snr
+        if gap <= (one.width if lobed else _null(piece)) and apart >= SCAN.same_distance:
             apart = min(apart, _echo_distance(piece, one))
-        if _on_its_channel(piece, one, alike=apart < _ALIKE):
-            one.take(piece, its_time=piece.level > 0.03 * one.level or apart >= _ALIKE)
+        if _on_its_channel(piece, one, alike=apart < SCAN.other_distance):
+            one.take(piece, its_time=piece.level > 0.03 * one.level or apart >= SCAN.other_distance)
             return True
-        if apart >= _ALIKE:  # a crumb between two signals has a mixture of their directions
+        if (
+            apart >= SCAN.other_distance
+        ):  # a crumb between two signals has a mixture of their directions
             return gap <= 1 and piece.width < LOBE_BINS and _is_click(piece, one)
         if _is_click(piece, one) or _wraps_around(piece, one):
             return True
         if not _is_more_of(piece, one, mean=mean, gap=gap, apart=apart):
             return False
-        if _during(one, piece) or piece.level > _SKIRT * one.level:
+        if _during(one, piece) or piece.level > SCAN.skirt_level * one.level:
             one.take(piece)
         return True
 
@@ -58,7 +54,7 @@ def joined(pieces: list[Emission], mean: np.ndarray) -> list[Emission]:
     while True:
         kept: list[int] = []
         for place in left:
-            if not any(adopts(pieces[one], pieces[place], distances[one][place]) for one in kept):
+            if not any(adopts(pieces[one], pieces[place], aparts[one][place]) for one in kept):
                 kept.append(place)
         if len(kept) == len(left):
             return [pieces[place] for place in kept]
@@ -71,8 +67,11 @@ def _null(lobe: Emission) -> float:
 
 
 def _echo_distance(piece: Emission, one: Emission) -> float:
-    """A late echo mixes in differently at each frequency, but always from the same direction."""
-    if not (_during(piece, one) and one.single):
+    """A late echo mixes in differently at each frequency, but always from the same direction.
+
+    So does a second sender on the same band, if both pieces show it.
+    """
+    if not (_during(piece, one) and (one.single or not piece.single)):
         return math.inf
     return distance_from_paths(piece.waves, of=one.waves)
 
@@ -110,24 +109,37 @@ def _is_more_of(
     piece: Emission, one: Emission, *, mean: np.ndarray, gap: int, apart: float
 ) -> bool:
     """For a piece of a like direction, which has ``gap`` empty bins between it and ``one``."""
-    if piece.level < _FAINT and gap <= max(one.skirt, one.width) + 3:
+    if piece.level < SCAN.faint_snr and gap <= max(one.skirt, one.width) + 3:
         return True  # a signal that comes and goes in the noise
     if not _during(piece, one):
         return False
     together = _during(one, piece)
     space = -overlap(piece.core, one.core)
-    if apart < _CLOSE and not together and gap == 0 and space < one.width / 4 + LOBE_BINS:
+    if (
+        apart < SCAN.close_distance
+        and not together
+        and gap == 0
+        and space < one.width / 4 + LOBE_BINS
+    ):
         return True  # the farthest swings of FM
-    if apart < _CLOSE and _in_step(piece, one) and space < min(one.width, piece.width) + LOBE_BINS:
+    if (
+        apart < SCAN.close_distance
+        and _in_step(piece, one)
+        and space < min(one.width, piece.width) + LOBE_BINS
+    ):
         return True  # two senders in one direction would not also switch together
-    if piece.level < _SKIRT * one.level:
+    if piece.level < SCAN.skirt_level * one.level:
         return _is_side_lobe(piece, one, gap=gap, apart=apart)
     if not together:
         return False
     # The second tone of FSK, or what lies beyond a fade or beyond another signal on top.
     valley = mean[between(piece.core, one.core)].min(initial=np.inf) - 1
     shallow = valley > min(piece.level, one.level) * piece.on.mean() / 20
-    return gap <= 1 and space < 2 * (one.width + piece.width) and (apart < _SAME or shallow)
+    return (
+        gap <= 1
+        and space < 2 * (one.width + piece.width)
+        and (apart < SCAN.same_distance or shallow)
+    )
 
 
 def _is_side_lobe(piece: Emission, one: Emission, *, gap: int, apart: float) -> bool:
@@ -136,17 +148,17 @@ def _is_side_lobe(piece: Emission, one: Emission, *, gap: int, apart: float) -> 
     away = max(min(away, len(one.energy) - away), 1)
     if piece.level > 10 * one.level * (one.width / (math.pi * away)) ** 2:
         return False
-    if piece.level < _LAST_LOBE:
+    if piece.level < SCAN.last_lobe_snr:
         return True
     if gap <= 1 and piece.width < LOBE_BINS and away < one.width / 2 + 3 * LOBE_BINS:
         return True  # the window's
-    if _in_step(piece, one) and apart < _CLOSE:
+    if _in_step(piece, one) and apart < SCAN.close_distance:
         return True
-    if one.skirt > one.width and one.splashed is None:
+    if one.skirt > one.width and one.splattered is None:
         return gap <= max(one.width / 2, 1)
     if piece.level > 0.01 * one.level:
-        return apart < _CLOSE and gap <= _null(piece)
-    return apart < _SAME and gap <= 1 and piece.width > one.width / 3
+        return apart < SCAN.close_distance and gap <= _null(piece)
+    return apart < SCAN.same_distance and gap <= 1 and piece.width > one.width / 3
 
 
 def share_overlaps(found: list[Emission]) -> list[Emission]:
@@ -155,13 +167,17 @@ def share_overlaps(found: list[Emission]) -> list[Emission]:
     for low, middle, high in zip(ordered, ordered[1:], ordered[2:], strict=False):
         if low in mixtures or min(overlap(middle.core, one.core) for one in (low, high)) < -3:
             continue
-        if _echo_distance(low, high) < _ALIKE:
+        if _echo_distance(low, high) < SCAN.other_distance:
             continue
         sides = np.array([one.signature.coherences for one in (low, high)]).view(float).T
         shares = np.linalg.lstsq(sides, middle.signature.coherences.view(float), rcond=None)[0]
         mixed = Signature((sides @ shares).view(complex), middle.signature.snapshots)
         apart = distance(low.signature, high.signature)
-        if shares.min() > 0.02 and apart >= _ALIKE and distance(mixed, middle.signature) < _CLOSE:
+        if (
+            shares.min() > 0.02
+            and apart >= SCAN.other_distance
+            and distance(mixed, middle.signature) < SCAN.close_distance
+        ):
             mixtures.append(middle)
             for one, share in zip((low, high), shares / shares.sum(), strict=True):
                 one.take(middle, share=share)

@@ -10,56 +10,61 @@ from .artefacts import without_clicks
 from .emission import Emission
 from .extent import between_valleys, of_one_direction, stretch
 from .floor import Floor
-from .kinship import joined, share_overlaps
-from .signature import coherences
+from .merging import joined, share_overlaps
+from .parameters import SCAN
+from .signature import coherences, distance
 from .spectrogram import CELLS_PER_SNAPSHOT, LOBE_BINS, Spectrogram, smoothed, spread
 from .timing import rows_on, switching, widened, without_ends
-from .upsets import Upsets
+from .transients import Transients
+from .transmitters import by_transmitter
 
-LEAST_SNR = 0.25  # in a signal's own band
-_SEED, _EDGE = 6.0, 3.5  # standard deviations; noise passes the first in one cell of 10⁹
-_SHORTER = 8  # each look at the frame takes stretches of time that are so many times shorter
-_MOST_PIECES, _MOST_FLASHES, _MOST_SPLASHED_ROWS = 400, 8, 5
+_MOST_PIECES, _MOST_BURSTS, _MOST_SPLATTERED_ROWS = 400, 8, 5
 _SIGNATURE_ROWS, _SIGNATURE_CELLS = 24, 1024
 
 
 class Search:
-    """``levels`` is the power in units of the noise. What has been found is set to 1."""
+    """``levels`` is the power in units of the noise. What has been found is set to 1.
 
-    def __init__(self, spectrogram: Spectrogram, floor: Floor, upsets: Upsets) -> None:
-        self._spectrogram, self._floor, self._upsets = spectrogram, floor, upsets
+    It ends when it has ``enough`` signals that are no neighbours from one direction.
+    """
+
+    def __init__(
+        self, spectrogram: Spectrogram, floor: Floor, transients: Transients, enough: int
+    ) -> None:
+        self._spectrogram, self._floor, self._transients = spectrogram, floor, transients
         self._levels = spectrogram.power * (1 / floor.power)
-        self._levels[~upsets.calm] = 1
+        self._levels[~transients.calm] = 1
         self._rows, self._bins = self._levels.shape
-        self._mean = self._over(upsets.calm)
+        self._mean = self._over(transients.calm)
         self._found: list[Emission] = []
-        self._pieces = 0
+        self._pieces, self._wanted = 0, enough
 
     @property
     def exhausted(self) -> bool:
         """Whether it gave up before the band was empty."""
-        return self._pieces >= _MOST_PIECES
+        return self._pieces >= _MOST_PIECES or self._wanted <= 0
 
     def run(self) -> list[Emission]:
-        length = self._rows * _SHORTER
+        length = self._rows * SCAN.look_ratio
         while length > 1:
-            length = max(length // _SHORTER, 1)
+            length = max(length // SCAN.look_ratio, 1)
             self._look(length)
         found = joined(share_overlaps(self._found), self._mean)
-        flashes = self._flashes(found)
-        return without_clicks(joined(found + flashes, self._mean) if flashes else found)
+        bursts = self._broadband_bursts(found)
+        found = without_clicks(joined(found + bursts, self._mean) if bursts else found)
+        return by_transmitter(found, self._spectrogram, self._transients.calm)
 
-    def _flashes(self, found: list[Emission]) -> list[Emission]:
+    def _broadband_bursts(self, found: list[Emission]) -> list[Emission]:
         """What makes whole rows loud, where that is no burst's switching."""
         switched = np.zeros(self._rows, bool)
         for one in found:
-            if one.splashed is not None:
-                switched[one.splashed] = True
-        loud = self._upsets.loud
+            if one.splattered is not None:
+                switched[one.splattered] = True
+        loud = self._transients.loud
         stretches = np.flatnonzero(np.diff(loud, prepend=False, append=False)).reshape(-1, 2)
-        flashes, whole = [], slice(0, self._bins)
-        for start, stop in spread(stretches, _MOST_FLASHES).tolist():
-            if stop - start < _MOST_SPLASHED_ROWS and switched[start:stop].any():
+        bursts, whole = [], slice(0, self._bins)
+        for start, stop in spread(stretches, _MOST_BURSTS).tolist():
+            if stop - start < _MOST_SPLATTERED_ROWS and switched[start:stop].any():
                 continue
             on = np.zeros(self._rows, bool)
             on[start:stop] = True
@@ -68,16 +73,16 @@ class Search:
                 if (one.on & widened(on)).any() and one.on.sum() > stop - start:
                     excess[one.extent] = 0
             sampled = spread(np.arange(start, stop), _SIGNATURE_ROWS // 3)
-            flash = Emission.of_bins(
+            burst = Emission.of_bins(
                 self._spectrogram.covariances(sampled, whole),
                 sampled_rows=len(sampled),
                 on=on,
                 energy=excess.astype(float) * (stop - start),
                 extent=whole,
             )
-            if flash.signature.coherent and flash.level > LEAST_SNR:
-                flashes.append(flash)
-        return flashes
+            if burst.signature.coherent and burst.level > SCAN.least_snr:
+                bursts.append(burst)
+        return bursts
 
     def _over(self, on: np.ndarray) -> np.ndarray:
         rows = np.flatnonzero(on)
@@ -101,7 +106,9 @@ class Search:
 
     def _look(self, length: int) -> None:
         """Follow whatever stands out in some stretch of ``length`` rows."""
-        threshold = np.full(self._bins, max(self._threshold(length, _SEED), 1 + LEAST_SNR))
+        threshold = np.full(
+            self._bins, max(self._threshold(length, SCAN.seed_sigmas), 1 + SCAN.least_snr)
+        )
         pooled = self._pooled(length, slice(None))
         peaks = pooled.max(axis=0)
         if len(pooled) > 1:
@@ -124,9 +131,9 @@ class Search:
         on = self._when(near)
         if not on[seen].any():  # something stronger has these bins at another time
             on = np.zeros(self._rows, bool)
-            on[seen] = self._upsets.calm[seen]
-        steady = bool((on == self._upsets.calm).all())
-        inner = on if steady else without_ends(on, self._upsets.loud)
+            on[seen] = self._transients.calm[seen]
+        steady = bool((on == self._transients.calm).all())
+        inner = on if steady else without_ends(on, self._transients.loud)
         if steady and seen.stop - seen.start == self._rows:  # then the seed's own spectrum serves
             spectrum = 1 + excess * (self._rows / np.count_nonzero(on))
         else:
@@ -143,16 +150,25 @@ class Search:
             self._levels[seen, peak] = 1
         if not piece.signature.coherent:
             return extent
+        self._wanted -= not self._may_belong(piece)
         self._found.append(piece)
         if not steady:
-            self._clear_splash(piece)
-        return extent if piece.splashed is None else slice(None)
+            self._clear_splatter(piece)
+        return extent if piece.splattered is None else slice(None)
+
+    def _may_belong(self, piece: Emission) -> bool:
+        """Whether it is about as near to an earlier piece, and as like it, as a side lobe."""
+        return any(
+            abs(piece.centre - one.centre) < 2 * (piece.width + one.width + LOBE_BINS)
+            and distance(piece.signature, one.signature) < SCAN.other_distance
+            for one in self._found
+        )
 
     def _when(self, bins: slice) -> np.ndarray:
         count = bins.stop - bins.start
         cells = self._floor.channels * max(count / CELLS_PER_SNAPSHOT, 1)
         levels = self._levels[:, bins] @ np.full(count, 1 / count, np.float32)
-        calm, on = self._upsets.calm, np.zeros(self._rows, bool)
+        calm, on = self._transients.calm, np.zeros(self._rows, bool)
         on[calm] = rows_on(levels[calm] - 1, 1 / math.sqrt(cells))
         return on
 
@@ -166,7 +182,9 @@ class Search:
         cells = rows * max(width / CELLS_PER_SNAPSHOT, 1)
         level = smoothed(spectrum, width)
         peak = near.start + int(level[near].argmax())
-        run = stretch(level > max(self._threshold(cells, _EDGE), 1 + LEAST_SNR / 2), peak)
+        run = stretch(
+            level > max(self._threshold(cells, SCAN.edge_sigmas), 1 + SCAN.least_snr / 2), peak
+        )
         run = _within(run, between_valleys(level[run], peak - run.start, 3 + 30 / cells))
         sampled = self._sampled(on, run.stop - run.start)
         r = self._spectrogram.covariances(sampled, run)
@@ -179,12 +197,12 @@ class Search:
         )
         return _within(run, own), r[own]
 
-    def _clear_splash(self, piece: Emission) -> None:
+    def _clear_splatter(self, piece: Emission) -> None:
         """A burst that starts or stops abruptly spreads over the band in that row."""
         if piece.level < 30:
             return
         rows, bins = np.flatnonzero(switching(piece.on)), np.arange(self._bins)
-        splash, outside = piece.splash(bins), np.abs(bins - piece.centre) - piece.width / 2
+        splatter, outside = piece.splatter(bins), np.abs(bins - piece.centre) - piece.width / 2
         beside = np.flatnonzero((outside > 2 * LOBE_BINS) & (outside < 6 * LOBE_BINS))
         if len(beside) < 2:
             return
@@ -193,8 +211,8 @@ class Search:
         if not len(rows):
             return
         levels = self._levels[rows]
-        levels[(splash > 0.3) & (levels < 4 + 2 * splash)] = 1
-        self._levels[rows], piece.splashed = levels, rows
+        levels[(splatter > 0.3) & (levels < 4 + 2 * splatter)] = 1
+        self._levels[rows], piece.splattered = levels, rows
 
 
 def _within(outer: slice, inner: slice) -> slice:

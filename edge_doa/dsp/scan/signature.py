@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 
-_SURE = 5.0  # times the distance that noise gives on average
-_FAINTEST_PATH = 0.002  # of the strongest path's power
+from .parameters import SCAN
 
 
 @dataclass
@@ -52,12 +52,18 @@ def coherences(r: np.ndarray) -> np.ndarray:
 
 
 def distance(one: Signature, other: Signature) -> np.ndarray:
-    """The squared distance of the unit vectors, 0 to 4, less all that noise might explain.
-
-    On a circle of five with a radius of 0.3 wavelengths, 2° give 0.005 and 9° give 0.1.
-    """
+    """The squared distance of the unit vectors, 0 to 4, less all that noise might explain."""
     apart = 2 - 2 * _inner(one.coherences, other.coherences) / np.sqrt(one.size * other.size)
-    return apart - _SURE * (one.scatter + other.scatter)
+    return apart - SCAN.noise_distances * (one.scatter + other.scatter)
+
+
+def distances(some: Sequence[Signature], others: Sequence[Signature]) -> np.ndarray:
+    """``(some, others)``."""
+    (first, counts), (second, other_counts) = (
+        (np.array([one.coherences for one in each]), np.array([one.snapshots for one in each]))
+        for each in (some, others)
+    )
+    return distance(Signature(first[:, None], counts[:, None]), Signature(second, other_counts))
 
 
 def strongest_waves(r: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -79,7 +85,9 @@ def distance_from_paths(waves: np.ndarray, of: np.ndarray) -> float:
     """
     values, vectors = np.linalg.eigh(of)
     elements = len(values)
-    paths = min(int((values > max(_FAINTEST_PATH * values[-1], 5 * values[0])).sum()), elements - 2)
+    paths = min(
+        int((values > max(SCAN.faintest_path * values[-1], 5 * values[0])).sum()), elements - 2
+    )
     if paths < 2:
         return np.inf
     rest, noise = vectors[:, :-paths], np.linalg.eigvalsh(waves)[0]

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from .parameters import SCAN
 from .spectrogram import smoothed
-
-_CLEAR, _ON = 10.0, 4.5  # standard deviations of the noise
-_ALWAYS = 0.75  # of the rows
 
 
 def rows_on(excess: np.ndarray, deviation: float, faintest: float = 1 / 30) -> np.ndarray:
@@ -19,13 +17,13 @@ def rows_on(excess: np.ndarray, deviation: float, faintest: float = 1 / 30) -> n
     width = 1
     while width < len(excess) / 2:
         level, scatter = smoothed(excess, width), deviation / np.sqrt(width)
-        if level.max() > _CLEAR * scatter:
-            heard = np.sort(level[level > _ON * scatter])
+        if level.max() > SCAN.timing_sigmas * scatter:
+            heard = np.sort(level[level > SCAN.on_sigmas * scatter])
             energy = heard.cumsum()
             usual = heard[np.searchsorted(energy, energy[-1] / 2)]
-            on = level > max(faintest * usual, min(_ON * scatter, usual / 2))
+            on = level > max(faintest * usual, min(SCAN.on_sigmas * scatter, usual / 2))
             on[1:-1] |= on[:-2] & on[2:]
-            if on.mean() < _ALWAYS:
+            if on.mean() < SCAN.steady_share:
                 return on
             break
         width = 2 * width + 1

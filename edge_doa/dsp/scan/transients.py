@@ -10,19 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .parameters import SCAN
 from .spectrogram import Spectrogram
 
 _BLOCKS, _QUIETEST = 16, 8
-_LEAST_STEP, _SURE = 1.25, 4.0
 
 
-class Upsets(NamedTuple):
+class Transients(NamedTuple):
     calm: np.ndarray  # masks of the rows
     loud: np.ndarray
 
 
-def find_upsets(spectrogram: Spectrogram) -> Upsets:
-    """A row is upset if nearly all of the band's quietest stretches say so."""
+def find_transients(spectrogram: Spectrogram) -> Transients:
+    """A row is a transient if nearly all of the band's quietest stretches say so."""
     rows, bins = spectrogram.power.shape
     width = bins // _BLOCKS
     blocks = (spectrogram.power.reshape(-1, width) @ np.ones(width, np.float32)).reshape(rows, -1)
@@ -32,7 +32,7 @@ def find_upsets(spectrogram: Spectrogram) -> Upsets:
     quietest = np.argsort(usual)[:_QUIETEST]
     ratios = np.sort(blocks[:, quietest] / usual[quietest], axis=1)
     scatter = 1.5 * np.median(np.abs(ratios[heard] - 1))
-    step = max(_LEAST_STEP, 1 + _SURE * scatter)
+    step = max(SCAN.transient_step, 1 + SCAN.transient_sigmas * scatter)
     loud = ratios[:, 1] > step
     calm = heard & ~loud & (ratios[:, -2] > 1 / step)
-    return Upsets(calm, loud) if calm.any() else Upsets(heard, np.zeros(rows, bool))
+    return Transients(calm, loud) if calm.any() else Transients(heard, np.zeros(rows, bool))
