@@ -31,7 +31,7 @@ SEED, FRAMES = 900, 6
 
 
 def tally(frames: Iterable[Block], angle_deg: float) -> Counter[str]:
-    """Of the frames with a signal, those with one, under the run's commonest id and at its angle."""
+    """Of the frames with a signal, those with one, under the commonest id and at its angle."""
     station, classical = Station(Settings(ARRAY, scan=True)), textbook(ARRAY, CARRIER_HZ)
     counts, ids = Counter[str](), Counter[int]()
     for frame in frames:

@@ -51,7 +51,7 @@ class _Emitter(click.ParamType):
                 f"{value!r} is not like 300kHz,25kHz,70 or 300kHz,25kHz,70,20,0.1", param, ctx
             )
         fields = zip(_FIELDS, parts, strict=False)
-        numbers = [kind.convert(part, param, ctx) for kind, part in fields]
+        numbers: list[Any] = [kind.convert(part, param, ctx) for kind, part in fields]
         return replace(band.Emitter(*numbers), modulation=modulation)
 
 
@@ -65,7 +65,7 @@ band_options = options.together(
         "--emitter",
         type=_Emitter(),
         multiple=True,
-        help="Put this one in such a band, like 300kHz,25kHz,70 or 0,40kHz,70,fsk; repeat for more.",
+        help="Put this one in a band, like 300kHz,25kHz,70 or 0,40kHz,70,fsk; repeat for more.",
     ),
     option(
         "--noise-slope",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
+import unicodedata
 
 from ..errors import notice
 from ..text import degrees
@@ -19,7 +20,16 @@ _NO_ROW = re.compile(
     r"""|[-\s,;|:="+]*$""",
     re.IGNORECASE,
 )
+_LOOKALIKES = str.maketrans("\xba\u02da\xb4", "°°'")  # which normalising would spoil
 _SPACED_UNIT = re.compile(r"\s+(?=[(\[°]|[NSEW]\b(?!\S))")
+
+
+def _plain(cell: str) -> str:
+    """With one spelling of each letter and digit, and no invisible characters."""
+    if cell.isascii() and cell.isprintable():
+        return cell
+    normal = unicodedata.normalize("NFKC", cell.translate(_LOOKALIKES))
+    return "".join(c for c in normal if c.isprintable() or c.isspace())
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -29,7 +39,7 @@ def _cells(line: str, separator: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     else:
         cells = line.split(separator)
-    cells = [" ".join(cell.split()).lstrip("'\ufeff\u200b") for cell in cells]
+    cells = [" ".join(_plain(cell).split()).lstrip("'") for cell in cells]
     cells = [cell[2:-1] if re.fullmatch(r'=".*"', cell) else cell for cell in cells]
     while cells and not cells[-1]:
         cells.pop()

@@ -10,9 +10,10 @@
 
 enum { ROWS = 8, WIDEST = 128, BLOCK = 16, GROUP = 4 };
 
-__attribute__((target("avx512f,avx512vnni"))) static void
-layer_of_rows(const edoa_layer *layer, const uint8_t *inputs, int stride, float lowest,
- uint8_t *counts) {
+__attribute__((target("avx512f,avx512vnni"))) static void layer_of_rows(const edoa_layer *layer,
+                                                                        const uint8_t *inputs,
+                                                                        int stride, float lowest,
+                                                                        uint8_t *counts) {
     const __m512 low = _mm512_set1_ps(lowest), high = _mm512_set1_ps(lowest + 255);
     const int width = layer->inputs, outputs = layer->outputs;
     for (int first = 0; first < outputs; first += BLOCK) {
@@ -30,7 +31,8 @@ layer_of_rows(const edoa_layer *layer, const uint8_t *inputs, int stride, float 
         const __m512 bias = _mm512_cvtepi32_ps(_mm512_loadu_si512(layer->biases + first));
         const __m512 multiplier = _mm512_loadu_ps(layer->multipliers + first);
         for (int row = 0; row < ROWS; row++) {
-            __m512 value = _mm512_mul_ps(_mm512_add_ps(_mm512_cvtepi32_ps(sums[row]), bias), multiplier);
+            __m512 value =
+                _mm512_mul_ps(_mm512_add_ps(_mm512_cvtepi32_ps(sums[row]), bias), multiplier);
             value = _mm512_min_ps(_mm512_max_ps(value, low), high);
             _mm_storeu_si128((__m128i *)(counts + row * outputs + first),
                              _mm512_cvtepi32_epi8(_mm512_cvtps_epi32(value)));

@@ -53,9 +53,9 @@ INLINE float coherence(const float *x, int n, int windows, float *restrict parts
         float real[4] = {0}, imaginary[4] = {0};
         int w = 0;
         for (; w + 4 <= windows; w += 4) ACROSS(k, 4) {
-            real[k] += a[w + k] * c[w + k] + b[w + k] * d[w + k];
-            imaginary[k] += b[w + k] * c[w + k] - a[w + k] * d[w + k];
-        }
+                real[k] += a[w + k] * c[w + k] + b[w + k] * d[w + k];
+                imaginary[k] += b[w + k] * c[w + k] - a[w + k] * d[w + k];
+            }
         for (; w < windows; w++) {
             real[0] += a[w] * c[w] + b[w] * d[w], imaginary[0] += b[w] * c[w] - a[w] * d[w];
         }
@@ -81,7 +81,8 @@ INLINE void whiten(const edoa_points *p, int bins, int n, int windows, float *re
                 EACH(at, 2 * windows) white[at] += weight * x[at];
             }
             EACH(w, windows) {
-                level[bin * windows + w] += white[2 * w] * white[2 * w] + white[2 * w + 1] * white[2 * w + 1];
+                level[bin * windows + w] +=
+                    white[2 * w] * white[2 * w] + white[2 * w + 1] * white[2 * w + 1];
             }
         }
         const float plain = coherence(p->spectra + bin * size, n, windows, parts);
@@ -91,7 +92,8 @@ INLINE void whiten(const edoa_points *p, int bins, int n, int windows, float *re
     }
     const float least = 1e-7f * mean_of(level, bins * windows) + 1e-30f;
     EACH(bin, bins) {
-        EACH(w, windows) parts[2 * w] = parts[2 * w + 1] = 1 / sqrtf(level[bin * windows + w] + least);
+        EACH(w, windows)
+        parts[2 * w] = parts[2 * w + 1] = 1 / sqrtf(level[bin * windows + w] + least);
         EACH(m, n) EACH(at, 2 * windows) unit[bin * size + 2 * m * windows + at] *= parts[at];
     }
     EACH(at, bins * windows) level[at] = logarithm(level[at] + least);
@@ -114,7 +116,8 @@ INLINE void shift(const float *from, int bins, int windows, int up, int on, floa
 INLINE void across_bins(const float *from, int bins, int windows, int reach, float *restrict to) {
     memset(to, 0, sizeof(float) * bins * windows);
     for (int up = -reach; up <= reach; up++) {
-        const int first = up < 0 ? within(-up, bins + 1) : 0, end = up > 0 ? within(bins - up, bins + 1) : bins;
+        const int first = up < 0 ? within(-up, bins + 1) : 0,
+                  end = up > 0 ? within(bins - up, bins + 1) : bins;
         for (int at = first * windows; at < end * windows; at++) to[at] += from[at + up * windows];
         EACH(bin, first) EACH(w, windows) to[bin * windows + w] += from[w];
         for (int bin = end; bin < bins; bin++) {
@@ -131,7 +134,8 @@ INLINE void level_inputs(edoa_points *p, int bins, int windows, const float *lev
     EACH(at, total) PLANE(LOUD)[at] = (level[at] - loudest) / 8 + 1;
     EACH(bin, bins) {
         const float mean = mean_of(level + bin * windows, windows);
-        EACH(w, windows) PLANE(IN_BIN)[bin * windows + w] = (level[bin * windows + w] - mean) * 0.2f;
+        EACH(w, windows)
+        PLANE(IN_BIN)[bin * windows + w] = (level[bin * windows + w] - mean) * 0.2f;
         EACH(w, windows) PLANE(SINCE_START)[bin * windows + w] = w * (1 / 3.f) - 1;
     }
     const int steps[] = {-1, -2, 2}, earlier[] = {-3, -4, -6};
@@ -152,10 +156,13 @@ INLINE void level_inputs(edoa_points *p, int bins, int windows, const float *lev
 
     float *restrict levels = p->scratch + 4 * total, *restrict rises = levels + windows;
     memset(levels, 0, sizeof(float) * 2 * windows);
-    EACH(bin, bins) EACH(w, windows) levels[w] += level[bin * windows + w], rises[w] += rise[bin * windows + w];
+    EACH(bin, bins)
+    EACH(w, windows) levels[w] += level[bin * windows + w],
+        rises[w] += rise[bin * windows + w];
     p->slope = 0, p->onset = -1;
     EACH(w, windows) {
-        p->slope += levels[w] / bins * (2 * w - (windows - 1)) / larger(windows - 1, 1) * 3 / windows;
+        p->slope +=
+            levels[w] / bins * (2 * w - (windows - 1)) / larger(windows - 1, 1) * 3 / windows;
         if (w >= 2) p->onset = larger(p->onset, rises[w] / bins);
     }
 }
@@ -169,14 +176,16 @@ INLINE void purity_inputs(const edoa_points *p, int bins, int n, int windows) {
     shift(PLANE(PURITY), bins, windows, 0, -1, before);
     shift(PLANE(PURITY), bins, windows, 0, 1, after);
     EACH(at, total) PLANE(LONG_PURITY)[at] = (before[at] + after[at]) / 2;
-    EACH(at, total) PLANE(SHARPNESS)[at] = 2 * (s->peak[at] - s->mean[at]) / (s->peak[at] + 1e-9f) - 1;
+    EACH(at, total)
+    PLANE(SHARPNESS)[at] = 2 * (s->peak[at] - s->mean[at]) / (s->peak[at] + 1e-9f) - 1;
     EACH(bin, bins) {
         float *restrict re = before, *restrict im = after;
         EACH(w, windows) re[w] = im[w] = 0;
         EACH(m, n) {
             const float *x = s->unit + 2 * ((size_t)bin * n + m) * windows;
             for (int w = 0; w < 2 && w < windows; w++) {
-                re[w] += x[2 * w] * x[0] + x[2 * w + 1] * x[1], im[w] += x[2 * w + 1] * x[0] - x[2 * w] * x[1];
+                re[w] += x[2 * w] * x[0] + x[2 * w + 1] * x[1],
+                    im[w] += x[2 * w + 1] * x[0] - x[2 * w] * x[1];
             }
             for (int w = 2; w < windows; w++) {
                 re[w] += x[2 * w] * x[2 * w - 4] + x[2 * w + 1] * x[2 * w - 3];
@@ -193,10 +202,12 @@ INLINE void agreement_inputs(const edoa_points *p, int bins, int windows) {
     float *peaks = p->scratch + total, *restrict window_means = p->scratch + 4 * total;
     EACH(at, GROUPS * total) PLANE(DISAGREEMENT)[at] = -1;
     EACH(k, s->offsets) EACH(group, GROUPS) {
-        const float weight = 2 * p->groups[group * s->offsets + k], *own = s->neighbours + k * total;
+        const float weight = 2 * p->groups[group * s->offsets + k],
+                    *own = s->neighbours + k * total;
         if (!weight) continue;
         shift(s->peak, bins, windows, s->offset[2 * k], s->offset[2 * k + 1], peaks);
-        EACH(at, total) PLANE(DISAGREEMENT + group)[at] += weight * sqrtf(larger(peaks[at] - own[at], 0));
+        EACH(at, total)
+        PLANE(DISAGREEMENT + group)[at] += weight * sqrtf(larger(peaks[at] - own[at], 0));
     }
     EACH(w, s->stride) window_means[w] = 0;
     EACH(d, directions) {
@@ -210,7 +221,8 @@ INLINE void agreement_inputs(const edoa_points *p, int bins, int windows) {
         const float mean_peak = mean_of(s->peak + first, windows);
         EACH(w, windows) {
             const int best = s->best[first + w];
-            PLANE(IN_WINDOW)[first + w] = (s->by_window[best * s->stride + w] - window_means[w]) * (4.f / bins);
+            PLANE(IN_WINDOW)
+            [first + w] = (s->by_window[best * s->stride + w] - window_means[w]) * (4.f / bins);
             PLANE(IN_FRAME)[first + w] = (p->response[best] - mean_response) * 6;
         }
         for (int at = first; at < first + windows; at++) {
@@ -228,7 +240,8 @@ INLINE void points(edoa_points *p) {
     level_inputs(p, bins, windows, p->scratch);
     purity_inputs(p, bins, n, windows);
     agreement_inputs(p, bins, windows);
-    EACH(at, OWN * bins * windows) p->inputs[at] = (fabsf(p->inputs[at] + 1) - fabsf(p->inputs[at] - 1)) / 2;
+    EACH(at, OWN * bins * windows)
+    p->inputs[at] = (fabsf(p->inputs[at] + 1) - fabsf(p->inputs[at] - 1)) / 2;
 }
 
-ENTRY(points, (edoa_points *p), (p))
+ENTRY(points, (edoa_points * p), (p))

@@ -28,8 +28,8 @@ INLINE int within(int index, int size) { return index < 0 ? 0 : index < size ? i
 typedef struct {
     const table *grid;
     const float *unit;
-    int windows, stride; /* the latter is the former rounded up to WINDOWS */
-    int offsets, reach;  /* how many there are, and the most bins that one goes */
+    int windows, stride;   /* the latter is the former rounded up to WINDOWS */
+    int offsets, reach;    /* how many there are, and the most bins that one goes */
     const int32_t *offset; /* (offsets, 2): in bins and in windows */
     /* The points' planes, (2 * elements, stride), and then the responses of the last few bins,
      * (2 * reach + 1, directions, stride). */

@@ -1,4 +1,5 @@
-/* The sound estimator's loops over points and directions. inference/sound/beams.py is the reference.
+/* The sound estimator's loops over points and directions. inference/sound/beams.py is the
+ * reference.
  *
  * A table of beams is (bins, 2, elements, width): the real and the imaginary parts of the conjugate
  * whitened responses, with `width` the directions rounded up to LANES. Points are (bins, elements,
@@ -142,7 +143,8 @@ INLINE void vote(const table *t, const edoa_voters *v, float *restrict votes) {
     const int n = t->elements;
     EACH(p, v->points) {
         const float *beams = t->beams + (size_t)v->bins[p] * 2 * n * t->width;
-        const float *x = v->unit + 2 * (size_t)p * n, best = v->best[p], kappa = v->concentration[p];
+        const float *x = v->unit + 2 * (size_t)p * n, best = v->best[p],
+                    kappa = v->concentration[p];
         for (int start = 0; start < t->width; start += LANES, votes += LANES) {
             float re[LANES] = {0}, im[LANES] = {0};
             EACH(m, n) {

@@ -22,7 +22,7 @@ def header(record: dict[str, Any]) -> str:
 
 
 def row(record: dict[str, Any], width: int | None = None) -> list[str]:
-    """One line, or as many as it takes to stay within ``width``. A signal has one for each angle."""
+    """As many lines as it takes to stay within ``width``, or one for each angle of a signal."""
     if "bandwidth_hz" in record:
         return [*_signal_rows(record), *(" " * _INDENT + fault for fault in _faults(record))]
     first, *cells = _cells(record)

@@ -325,7 +325,7 @@ def test_a_drive_on_a_phone(browser):
             assert text(browser, "fix").startswith("Fix")
             assert "© Street & Sons" in text(browser, "map")
             drawn = """
-                const box = (name) => document.querySelector(`#map .${name}`).getBoundingClientRect();
+                const box = (name) => document.querySelector(`.${name}`).getBoundingClientRect();
                 return [box('track').width, box('track').height, box('fix').x - box('car').x];"""
             across, along, to_the_right = browser.execute_script(drawn)
             assert across < along / 5  # the way ahead is up
