@@ -112,6 +112,8 @@ def _are_apart(places: list[np.ndarray]) -> bool:
         return False  # each place has its own time
     if len(places) <= 4:
         return True
+    if np.isfinite(clocks).all() and 2 * sum(map(_is_stay, places)) < len(places):
+        return False  # a drive that comes back along its own way
     overlapping = sum(
         later["record"][0] < earlier["record"][-1] for earlier, later in itertools.pairwise(places)
     )
