@@ -40,6 +40,9 @@ class TileServer:
         usual = "© OpenStreetMap contributors" if of_osm else f"Map: {parts.hostname}"
         self.attribution = attribution or usual
 
+    def tile(self, zoom: int, x: int, y: int) -> tuple[str, bytes] | None:
+        return None
+
     def address(self, zoom: int, x: int, y: int) -> str | None:
         return (
             self._template.replace("{z}", f"{zoom}").replace("{x}", f"{x}").replace("{y}", f"{y}")

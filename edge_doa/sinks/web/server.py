@@ -20,10 +20,10 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import parse_qs, urlsplit
 
 from ...errors import EdgeDoaWarning
-from ...locating.maps.tiles import MbTiles, Tiles, open_tiles
 from .routes import State, doa_xml, kraken_lines, metrics
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # they bring numpy, which a page without a map does not need
+    from ...locating.maps.tiles import Tiles
     from .hunt import Hunt
 
 _MOST_CLIENTS, _CLIENT_TIMEOUT_S = 64, 5.0
@@ -169,7 +169,7 @@ class Handler(BaseHTTPRequestHandler):
             )
         named = re.fullmatch(r"/tiles/(\d{1,2})/(\d{1,9})/(\d{1,9})", url.path)
         tiles = self.server.tiles
-        if named and isinstance(tiles, MbTiles) and (tile := tiles.tile(*map(int, named.groups()))):
+        if named and tiles and (tile := tiles.tile(*map(int, named.groups()))):
             return 200, *tile
         return 404, _TEXT, "no such page\n"
 
@@ -203,8 +203,13 @@ def main() -> None:
     """Prints the port or the reason for having none, then serves until standard input ends."""
     host, port, tiles, attribution = sys.argv[1:]
     warnings.simplefilter("ignore", EdgeDoaWarning)  # they name options of locate
+    streets = None
+    if tiles:
+        from ...locating.maps.tiles import open_tiles
+
+        streets = open_tiles(tiles, attribution or None, route="tiles")
     try:
-        server = Server(host, int(port), open_tiles(tiles or None, attribution or None, "tiles"))
+        server = Server(host, int(port), streets)
     except (OSError, TypeError) as error:
         print(getattr(error, "strerror", error), flush=True)
         return

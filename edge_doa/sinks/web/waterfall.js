@@ -7,10 +7,11 @@ export const ROWS = 300;
 const LEFT = 44, BELOW = 20, SPANS_S = [15, 30, 60, 120, 300, 600, 1800, 3600];
 
 // Each spectrum is drawn from its own floor, which is not the same in any two frames.
-function sheet(rows) {
+function sheet(rows, closed) {
   return heatMap(rows.map(({ spectrum_db: spectrum, record }) => {
     const range = Math.max(-Math.min(...spectrum), 10);
-    return spectrum.map((db) => record.status === "ok" ? 1 + db / range : 0);
+    const levels = spectrum.map((db) => record.status === "ok" ? 1 + db / range : 0);
+    return closed ? levels : levels.reverse();
   }));
 }
 
@@ -23,7 +24,7 @@ export function drawWaterfall({ closed }, rows, ageS) {
   const down = (seconds) => seconds / spanS * tall;
   Object.assign(pen, { fillStyle: DARK }).fillRect(LEFT, 0, wide, tall);
   if (rows.length) {
-    const now = rows.at(-1).seen + (ageS > 3 * stepS ? ageS : 0), picture = sheet(rows);
+    const now = rows.at(-1).seen + (ageS > 3 * stepS ? ageS : 0), picture = sheet(rows, closed);
     rows.forEach((row, n) => {
       const top = down(now - row.seen), lasts = Math.min(row.seen - (rows[n - 1]?.seen ?? 0), 3 * stepS);
       const high = Math.min(down(lasts) + 1, tall - top);
