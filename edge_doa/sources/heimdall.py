@@ -6,20 +6,45 @@ import struct
 import time
 from collections.abc import Generator
 from contextlib import suppress
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
+from urllib.parse import urlsplit
 
 import numpy as np
 
-from ..errors import DeviceError
+from ..errors import DeviceError, InputError
 from ..formats.block import IDLE_S, MOST_FRAME_SAMPLES
-
-if TYPE_CHECKING:
-    pass
+from ..text.units import likely_hertz
+from .entry import Option
 
 _SYNC_WORD, _DATA, _DUMMY = 0x2BF7B95A, 0, 1
 _HEADER = struct.Struct("<II20xI8xQ8xQI4xQ4xI12xIII124xII4xI772x")
 _STALL_S = 5.0
 _FAREWELL_S = 3.0  # of silence, after which the last frame is no longer awaited
+_LOWEST_HZ = 1e6
+TUNING_OPTIONS = (
+    Option("set_frequency", "hertz", sets_carrier=True, help="Tune a KrakenSDR."),
+    Option("set_gain", "number", limits=(0, 100), unit="db", help="Set a KrakenSDR's gain."),
+)
+
+
+def parse_address(scheme: str, address: str, frequency_hz: float | None) -> tuple[str, int | None]:
+    """The host and any port. It also refuses a frequency that no KrakenSDR has."""
+    try:
+        parts = urlsplit(f"//{address}")
+        host, port = parts.hostname, parts.port
+        (host or "").encode("idna")
+    except ValueError:
+        host = None
+    if not host:
+        raise InputError(
+            f"{scheme}:{address} is no address; write {scheme}:HOST or {scheme}:HOST:PORT"
+        )
+    if frequency_hz and frequency_hz < _LOWEST_HZ:
+        raise InputError(
+            f"a KrakenSDR cannot tune to {frequency_hz:.10g} Hz; "
+            f"did you mean {likely_hertz(frequency_hz, 2e8)}?"
+        )
+    return host, port
 
 
 class Tuning(NamedTuple):
@@ -53,6 +78,8 @@ class Header(NamedTuple):
 
 def parse_header(raw: bytes) -> Header:
     header = Header(*_HEADER.unpack(raw))
+    if raw.startswith(b"MCHQ"):
+        raise DeviceError("the server is KrakenSDR Suite, not Heimdall; write kraken2:HOST[:PORT]")
     if header.sync != _SYNC_WORD:
         raise DeviceError("the server does not speak Heimdall's protocol; check the host and port")
     if header.kind == _DUMMY:
@@ -137,10 +164,13 @@ def configure(host: str, port: int, tuning: Tuning, *, channels: int) -> None:
     if tuning.gain_db is not None:
         commands.append(b"GAIN" + struct.pack("<I", round(10 * tuning.gain_db)) * min(channels, 31))
     try:
-        with socket.create_connection((host, port), _STALL_S) as link:
+        with (
+            socket.create_connection((host, port), _STALL_S) as link,
+            link.makefile("rb") as answers,
+        ):
             for command in commands:
                 link.sendall(command.ljust(128, b"\0"))
-                if not link.recv(128, socket.MSG_WAITALL).startswith(b"FNSD"):
+                if not answers.read(128).startswith(b"FNSD"):
                     raise ConnectionError(f"{command[:4].decode()} was not confirmed")
             link.sendall(b"EXIT".ljust(128, b"\0"))
     except OSError as error:

@@ -5,16 +5,15 @@ from __future__ import annotations
 import time
 from collections import deque
 from contextlib import closing
-from urllib.parse import urlsplit
 
 import numpy as np
 
-from ..errors import DeviceError, InputError, notice
+from ..errors import DeviceError, notice
 from ..formats.block import Block, Blocks, set_bits
 from ..formats.options import ReadOptions
-from ..text.units import likely_hertz
-from .entry import LiveSource, Option
-from .heimdall import Client, Header, Tuning, configure, parse_header
+from . import kraken_suite
+from .entry import LiveSource
+from .heimdall import TUNING_OPTIONS, Client, Header, Tuning, configure, parse_address, parse_header
 from .reconnect import reconnecting
 
 __all__ = ["ENTRY", "parse_header", "read_kraken"]
@@ -26,10 +25,9 @@ _CLOCK_SLACK_S = 0.05
 _USUAL_DELAY_S = (-0.5, 3.0)  # from a frame's end to its arrival; outside it, the clocks differ
 _RETUNE_FRAMES, _RETUNE_S = 8, 2.0  # both pass before a new setting counts as rejected
 _UNTUNED = (700_000_000, 0)  # the frequency and gain that Heimdall starts with
-_LOWEST_HZ = 1e6
 _HINT = (
     "set out_data_iface_type = eth in Heimdall's daq_chain_config.ini, and close other clients: "
-    "it serves one client at a time"
+    "it serves one client at a time. For KrakenSDR Suite write kraken2:HOST"
 )
 
 
@@ -172,33 +170,32 @@ def _awaited(client: Client) -> tuple[Header, np.ndarray]:
 def read_kraken(
     address: str, options: ReadOptions, *, set_frequency: float | None, set_gain: float | None
 ) -> Blocks:
-    try:
-        parts = urlsplit(f"//{address}")
-        host, port = parts.hostname, parts.port or DATA_PORT
-        (host or "").encode("idna")
-    except ValueError:
-        host = None
-    if not host:
-        raise InputError(f"kraken:{address} is no address; write kraken:HOST or kraken:HOST:PORT")
-    if set_frequency and set_frequency < _LOWEST_HZ:
-        raise InputError(
-            f"a KrakenSDR cannot tune to {set_frequency:.10g} Hz; "
-            f"did you mean {likely_hertz(set_frequency, 2e8)}?"
-        )
+    host, port = parse_address("kraken", address, set_frequency)
     tuning = Tuning(frequency_hz=set_frequency, gain_db=set_gain)
-    return reconnecting(
-        f"kraken:{address}",
-        lambda: _Session(host, port, tuning, options).blocks(),
-        options.counters,
-    )
+
+    def whichever_runs() -> Blocks:
+        """Heimdall's port is tried first, by its own session: it minds a client that only looks."""
+        try:
+            yield from reconnecting(
+                f"kraken:{address}",
+                lambda: _Session(host, port or DATA_PORT, tuning, options).blocks(),
+                options.counters,
+            )
+        except DeviceError as error:
+            refused = isinstance(error.__cause__, ConnectionRefusedError)
+            if port or not (refused and kraken_suite.is_serving(host, kraken_suite.DATA_PORT)):
+                raise
+            notice(f"{host} runs KrakenSDR Suite and not Heimdall, so it is read as kraken2:")
+            yield from kraken_suite.read_suite(
+                address, options, set_frequency=set_frequency, set_gain=set_gain
+            )
+
+    return whichever_runs()
 
 
 ENTRY = LiveSource(
     read=read_kraken,
     address="HOST[:PORT]",
-    options=(
-        Option("set_frequency", "hertz", sets_carrier=True, help="Tune a KrakenSDR."),
-        Option("set_gain", "number", limits=(0, 100), unit="db", help="Set a KrakenSDR's gain."),
-    ),
+    options=TUNING_OPTIONS,
     check=read_kraken,  # which connects only when its blocks are asked for
 )
