@@ -13,6 +13,7 @@ from .positions import simplest
 
 _HEADER = "start the file with a line like x_mm,y_mm or x_m,y_m,z_m"
 _FILLERS = {"pos", "position", "coord", "coordinate", "mic", "element", "antenna"}
+_UPWARD = {"height", "up", "h", "altitude"}
 _CHANNEL = {"channel", "ch", "chan"}
 
 
@@ -58,6 +59,10 @@ def _coordinate_columns(table: Table, path: str) -> dict[int, tuple[int, str | N
     columns: dict[int, tuple[int, str | None]] = {}
     for column, name in enumerate(table.header):
         words = [word for word in _words(name) if word not in _FILLERS]
+        if words and words[0] in _UPWARD:
+            words[0] = "z"
+        elif len(words) > 1 and words[-1] in UNITS and not re.match(r"[xyz](pos)?$", words[0]):
+            raise InputError(f"{path}: the length {name!r} is no x, y or z; rename or remove it")
         match = re.fullmatch(r"([xyz])(?:pos)?(?: in(?= ))? ?(.*)", " ".join(words))
         if match and match[2] and match[2] not in UNITS and len(words[0]) == 1:
             raise InputError(f"{path}: the column {name!r} has no known unit; {_HEADER}")

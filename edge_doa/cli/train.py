@@ -13,7 +13,7 @@ from ..errors import InputError, require
 from ..frames.labelled import labelled_frames
 from ..frames.settings import FrameSettings
 from ..inference.model import MANIFEST, Model
-from ..packing.folder import check_destination
+from ..packing.folder import check_destination, litert_exists
 from ..text.tables import render_records
 from ..training.recipe import Recipe, read_recipe, tuning_recipe
 from . import options, say, writing
@@ -59,7 +59,7 @@ def command(recipe_file: str | None, output: Path, data: tuple[str, ...], **give
     recipe.manifest()  # a wrong recipe fails before the slow import
     destination = writing.destination(recipe.array, *([start.path / MANIFEST] if start else []))
     check_destination(output, destination)
-    for module in ("tqdm", "ai_edge_litert"):
+    for module in ("tqdm", *(["ai_edge_litert"] if litert_exists() else [])):
         require(module, "train", "training")
     require("torch", "train", "training").set_num_threads(given["threads"])
     from ..training.labelled import read_labelled, split

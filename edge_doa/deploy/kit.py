@@ -51,7 +51,7 @@ StartLimitIntervalSec=0
 Type=notify
 ExecStart=/usr/bin/env {prefix}/venv/bin/edge-doa run --config {prefix}/settings.toml
 EnvironmentFile=-/etc/{name}.env
-Restart=always
+{credentials}Restart=always
 RestartSec=3
 TimeoutStartSec={start_s}
 WatchdogSec={watchdog_s}
@@ -134,7 +134,10 @@ def write_kit(
         write_file(kit / "requirements.txt", pins)
         if backend in _CHOSEN_ON_DEVICE:
             write_file(kit / "requirements-tflite.txt", requirements(["tflite"]))
-        write_file(kit / f"{name}.service", _unit(name, prefix, accelerated=backend == "own-onnx"))
+        addresses = [options.get("mqtt", ""), *settings.source]
+        secure = any(address.lower().startswith("mqtts:") for address in addresses)
+        unit = _unit(name, prefix, accelerated=backend == "own-onnx", secure=secure)
+        write_file(kit / f"{name}.service", unit)
         script = read_text(Path(__file__).with_name("install.sh"))
         marks = {
             "NAME": name,
@@ -164,11 +167,16 @@ def write_kit(
         )
 
 
-def _unit(name: str, prefix: str, *, accelerated: bool) -> str:
+def _unit(name: str, prefix: str, *, accelerated: bool, secure: bool) -> str:
     """A GPU needs the video group, and TensorRT builds its engine at the first frame."""
     return _UNIT.format(
         name=name,
         prefix=prefix,
+        # systemd reads a root-only key for the service. An absent file leaves the empty default.
+        credentials="".join(
+            f"SetCredential={file}:\\n\nLoadCredential={file}:/etc/{name}/{file}\n"
+            for file in (("mqtt-ca.pem", "mqtt-cert.pem", "mqtt-key.pem") if secure else ())
+        ),
         groups="dialout audio video" if accelerated else "dialout audio",
         start_s=300 if accelerated else 90,
         watchdog_s=300 if accelerated else 30,

@@ -13,11 +13,19 @@ from .c_text import harmless
 def cmake_lists(sources: Iterable[str]) -> str:
     listed = "".join(f"    src/{name}\n" for name in sources)
     return f"""# add_subdirectory(c), then target_link_libraries(your_target edge_doa).
+set(EDGE_DOA_SOURCES
+{listed})
+
+if(ESP_PLATFORM)  # ESP-IDF runs a component's list as a script first, where project() fails
+    idf_component_register(SRCS ${{EDGE_DOA_SOURCES}} INCLUDE_DIRS src)
+    target_compile_options(${{COMPONENT_LIB}} PRIVATE -O2 -fno-math-errno -fno-fast-math)
+    return()
+endif()
+
 cmake_minimum_required(VERSION 3.13)
 project(edge_doa C)
 
-add_library(edge_doa STATIC
-{listed})
+add_library(edge_doa STATIC ${{EDGE_DOA_SOURCES}})
 target_include_directories(edge_doa PUBLIC src)
 target_compile_features(edge_doa PUBLIC c_std_99)
 if(CMAKE_C_COMPILER_ID MATCHES "GNU|Clang")
@@ -59,6 +67,7 @@ The whole estimator and its int8 model, in C99 with no heap and only libm. MIT l
 | Project | How to add it |
 | --- | --- |
 | CMake, Pico SDK | `add_subdirectory(c)`, then `target_link_libraries(your_target edge_doa)` |
+| ESP-IDF | Copy this folder to `components/edge_doa` |
 | Arduino, 32-bit | Copy this folder to `libraries/EdgeDoa`. It takes the place of EdgeDoaBridge. |
 | Any other | Compile `src/*.c` with `-O2 -fno-math-errno`, never `-ffast-math`, and link `-lm` |
 
@@ -90,6 +99,18 @@ Without a link, start each new sum with `edoa_covariance_init`. `src/edge_doa.h`
 
 `edoa_exported_array` is `{harmless(array.name)}`. {advice}
 
-An estimate works on the stack, and needs more of it than the Pico SDK or an ESP32's `loop` gives by
-default. edge-doa's `firmware_bridge/README.md` has the measured depths.
+An estimate works on the stack, and needs more of it than these boards give by default. 32 KiB is
+enough for the shipped models; edge-doa's `firmware_bridge/README.md` has the measured depths.
+
+| Board | Its stack |
+| --- | --- |
+| ESP32 with Arduino | Write `SET_LOOP_TASK_STACK_SIZE(32 * 1024);` above `setup`. |
+| ESP-IDF | Estimate in a task from `xTaskCreate(estimate, "doa", 32 * 1024, NULL, 5, NULL)`. |
+| Pico | `PICO_STACK_SIZE` cannot give so much, so estimate on core 1, as below. |
+| Teensy 4 | It has enough, and the weights stay in flash. |
+
+```c
+static uint32_t stack[8192]; /* link pico_multicore */
+multicore_launch_core1_with_stack(estimate, stack, sizeof stack);
+```
 """

@@ -34,13 +34,22 @@ def _literal(value: Any) -> str:
     return np.format_float_scientific(np.float32(value), trim="0") + "f"  # the shortest exact one
 
 
+_IN_FLASH = """\
+#ifdef __IMXRT1062__ /* a Teensy 4 copies all other constants into its RAM */
+#define IN_FLASH __attribute__((section(".progmem")))
+#else
+#define IN_FLASH
+#endif
+"""
+
+
 def _table(kind: str, name: str, values: np.ndarray) -> str:
     words, width = [_literal(value) for value in values.ravel().tolist()], 8
     if values.itemsize == 1:
         width = 32
     lines = (",".join(words[first : first + width]) for first in range(0, len(words), width))
     body = textwrap.indent(",\n".join(lines), "    ")
-    return f"static const {kind} {name}[{len(words)}] = {{\n{body}\n}};\n"
+    return f"static const {kind} {name}[{len(words)}] IN_FLASH = {{\n{body}\n}};\n"
 
 
 def _complex_table(name: str, values: np.ndarray) -> str:
@@ -60,7 +69,7 @@ def model_source(
     device: np.ndarray | None,
 ) -> str:
     """``model`` holds the numbers of ``edoa_model``."""
-    parts, rows = [_GENERATED + '#include "edge_doa_model.h"\n'], []
+    parts, rows = [_GENERATED + '#include "edge_doa_model.h"\n', _IN_FLASH], []
     for n, layer in enumerate(layers):
         parts.append(_table("int8_t", f"weights_{n}", layer.weights))
         parts.append(_table("int32_t", f"biases_{n}", layer.biases))

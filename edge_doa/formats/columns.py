@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import re
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError, notice
-from ..storage.delimited import Table, is_number, read_table
+from ..storage.delimited import Table, is_number, table_of
+from ..storage.files import read_text
 from .axes import ELEMENTS, SNAPSHOTS
 from .block import Blocks
 from .layout import read_variables
@@ -24,6 +28,12 @@ _PARTS = {
     **dict.fromkeys(("i", "re", "real"), 0),
     **dict.fromkeys(("q", "im", "imag", "imaginary"), 1),
 }
+_POLAR = {
+    **dict.fromkeys(("mag", "magnitude", "amp", "amplitude", "abs"), 0),
+    **dict.fromkeys(("phase", "ph", "phi", "arg"), 1),
+}
+_UNITS = re.compile(r"deg(rees)?|rad(ians)?|dbm?", re.IGNORECASE)
+_PIECE = 1 << 18  # characters; as cells, they take some thirty times the memory
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -32,12 +42,15 @@ def read(path: Path, options: ReadOptions) -> Blocks:
 
 
 def _variable(path: Path, options: ReadOptions) -> Variable:
-    table = read_table(path, MOST_BYTES)
+    text = read_text(path, MOST_BYTES, lenient=True)
+    start = text.find("\n", _PIECE) + 1 or len(text)
+    table = table_of(text[:start], path)
+    top = "".join(f"{line}\n" for line in text[:start].split("\n")[: table.lines[0]])
     header, first = table.header, table.rows[0]
     named = first[1:] if not first[0] else first
     if header is None and len(named) > 1 and named == [str(n) for n in range(len(named))]:
         header = first  # pandas names its columns so, after an unnamed index
-        table = Table(header, table.rows[1:], table.lines[1:], table.decimal_comma)
+        table = Table(header, table.rows[1:], table.lines[1:], table.delimiter)
     if not table.rows:
         raise InputError(f"{path} holds no rows of numbers; is it the right file?")
     columns = [
@@ -46,11 +59,18 @@ def _variable(path: Path, options: ReadOptions) -> Variable:
         if not (header and _COUNTERS.fullmatch(header[column].lower()))
         and any(is_number(row[column]) for row in table.rows[:20])
     ]
-    pairs = _pairs({column: header[column] for column in columns}, path) if header else []
-    if pairs and not options.axes:
-        real, imaginary = (_numbers(table, list(part), path) for part in zip(*pairs, strict=True))
-        return Variable.of(real + 1j * imaginary, (SNAPSHOTS, ELEMENTS))
-    values = _numbers(table, columns, path)
+
+    def numbers(wanted: list[int]) -> np.ndarray:
+        rest = _in_pieces(text, start, top=top, like=table, columns=wanted, path=path)
+        return np.concatenate([_numbers(table, wanted, path), *rest])
+
+    names = {column: header[column] for column in columns} if header else {}
+    for parts, join in ((_PARTS, _from_parts), (_POLAR, _from_polar)):
+        if (pairs := _pairs(names, parts, path)) and not options.axes:
+            both = numbers([column for pair in pairs for column in pair])
+            titles = [names[column].lower() for column in pairs[0]]
+            return Variable.of(join(both[:, ::2], both[:, 1::2], titles), (SNAPSHOTS, ELEMENTS))
+    values = numbers(columns)
     if len(values) > 8 and len(columns) > 2 and (np.diff(values[:, 0].real) > 0).all():
         count = 1 if options.one_channel else options.source_channels
         if len(columns) in (count + 1, 2 * count + 1):
@@ -59,21 +79,62 @@ def _variable(path: Path, options: ReadOptions) -> Variable:
     return Variable.of(values)
 
 
-def _pairs(names: dict[int, str], path: Path) -> list[tuple[int, int]]:
-    """Each channel's columns of I and of Q, where the header names them so."""
+def _in_pieces(
+    text: str, start: int, *, top: str, like: Table, columns: list[int], path: Path
+) -> Iterator[np.ndarray]:
+    """The numbers from ``start`` on. ``top`` is the text up to the end of the first row.
+
+    A piece of plain numbers is read by numpy, many times faster.
+    """
+    line, width = text.count("\n", 0, start) + 1, len(like.rows[0])
+    while start < len(text):
+        end = text.find("\n", start + _PIECE) + 1 or len(text)
+        piece, values = text[start:end], np.empty((0, 0))
+        with suppress(ValueError), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about an empty piece
+            plain = piece.replace(",", ".") if like.decimal_comma else piece
+            delimiter = like.delimiter.strip(" ") or None
+            values = np.loadtxt(plain.split("\n"), delimiter=delimiter, ndmin=2, comments=None)
+        if values.shape[1] == width:
+            yield values[:, columns]
+        else:
+            table = table_of(top + piece, path, first_line=line - top.count("\n"))
+            if len(table.rows[0]) != width:
+                raise InputError(f"{path} has other columns after line {line}; keep one table")
+            yield _numbers(table, columns, path)[1:]
+        start, line = end, line + piece.count("\n")
+
+
+def _from_parts(real: np.ndarray, imaginary: np.ndarray, titles: list[str]) -> np.ndarray:
+    return real + 1j * imaginary
+
+
+def _from_polar(sizes: np.ndarray, phases: np.ndarray, titles: list[str]) -> np.ndarray:
+    in_degrees = "deg" in titles[1] or "°" in titles[1]
+    if not in_degrees and "rad" not in titles[1]:
+        in_degrees = bool(np.abs(phases).max() > 6.3)
+        unit = "degrees" if in_degrees else "radians"
+        notice(f"the phases have no unit, and are taken as {unit}; name them like phase0_deg")
+    sizes = 10 ** (sizes / 20) if "db" in titles[0] else sizes
+    return sizes * np.exp(1j * (np.radians(phases.real) if in_degrees else phases))
+
+
+def _pairs(names: dict[int, str], parts: dict[str, int], path: Path) -> list[tuple[int, int]]:
+    """Each channel's two columns, where the header names them so."""
     channels: dict[tuple[str, ...], tuple[list[int], list[int]]] = {}
     for column, name in names.items():
-        words = [word.lower() for word in _WORDS.findall(name)]
-        part = next((word for word in words if word in _PARTS), None)
+        words = [word.lower() for word in _WORDS.findall(re.sub(_UNITS, "", name))]
+        part = next((word for word in words if word in parts), None)
         if part:
             words.remove(part)
-            channels.setdefault(tuple(words), ([], []))[_PARTS[part]].append(column)
+            channels.setdefault(tuple(words), ([], []))[parts[part]].append(column)
     if not any(imaginary for _, imaginary in channels.values()):
         return []
     for real, imaginary in channels.values():
         if len(real) != len(imaginary):
+            other = "its I or its Q" if parts is _PARTS else "its magnitude or its phase"
             raise InputError(
-                f"{path}: the column {names[(real + imaginary)[0]]} lacks its I or its Q; add it"
+                f"{path}: the column {names[(real + imaginary)[0]]} lacks {other}; add it"
             )
 
     def numbers(key: tuple[str, ...]) -> list[int]:

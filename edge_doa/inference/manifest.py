@@ -60,7 +60,7 @@ class Manifest:
     def __post_init__(self) -> None:
         sound = self.architecture == "sound"
         widths = {len(position) for position in self.positions_wl}
-        placed = widths in ({1}, {2}, {3})
+        placed = widths in ({1}, {2}, {3}) and len(self.positions_wl) > 1
         if not sound and not (self.method in METHODS and self.surrogate and placed):
             raise InputError("its method, surrogate or positions are wrong; export it again")
         size = len(self.positions_wl)
@@ -68,6 +68,10 @@ class Manifest:
             raise InputError("its device does not fit its positions; train it again")
         if self.features.layout not in LAYOUTS:
             raise InputError(f"its features are {self.features.layout!r}; upgrade edge-doa")
+        if self.features.centre not in ("none", "ula", "uca"):
+            raise InputError(f"its centre is {self.features.centre!r}; export it again")
+        if self.features.lags < 1 or (self.features.layout == "eigen" and self.features.lags > 1):
+            raise InputError("its lags do not fit its features; export it again")
 
     @property
     def input_shape(self) -> tuple[int, ...]:

@@ -6,6 +6,8 @@ import filecmp
 import itertools
 import json
 import os
+import platform
+import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
@@ -84,14 +86,21 @@ def _move_model(scratch: Path, path: Path, destination: Destination) -> None:
     if old and keep:
         names = (path / f"backup-{number}" for number in itertools.count(1))
         backup = next(name for name in names if not os.path.lexists(name))
-        backup.mkdir()
+        whole = scratch / "backup"  # the model stays where it is until its copy is complete
+        whole.mkdir()
         for file in old:
-            file.rename(backup / file.name)
+            shutil.copy2(file, whole)
+        shutil.move(whole, backup)
         notice(f"{path} held another model, which is kept as {backup}; --force replaces instead")
     destination.place(moves, own=old)
     for file in old:
         if file not in moves.values():
             file.unlink(missing_ok=True)
+
+
+def litert_exists() -> bool:
+    """Whether it is built for this kind of machine at all."""
+    return (platform.system(), platform.machine()) != ("Darwin", "x86_64")
 
 
 def write_model(
@@ -108,7 +117,10 @@ def write_model(
     for precision, graph in graphs.items():
         notes = _metadata(manifest, graph)
         files[graph_file(precision, "onnx")] = onnx_bytes(graph, notes)
-        files[graph_file(precision, "tflite")] = tflite_bytes(graph, notes, static=forms.static)
+        if litert_exists():
+            files[graph_file(precision, "tflite")] = tflite_bytes(graph, notes, static=forms.static)
+        else:
+            notice("an Intel Mac has no LiteRT; for a TFLite file, export this model elsewhere")
     if forms.qdq:
         files[QDQ] = qdq_bytes(int8, _metadata(manifest, int8, float_ports=True))
     for name, content in files.items():

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import json
+import os
+import uuid
 from collections import deque
 from contextlib import suppress
 from typing import Any
 
+from ..errors import notice
 from ..loop.report import Report
 from ..loop.sink import Sink
 from ..sources.broker import Connection
@@ -14,17 +17,26 @@ from ..sources.broker import Connection
 _MOST_UNSENT = 10_000
 
 
+def _machine() -> str:
+    """Every new Pi has one host name, and a broker drops a client when another has its id."""
+    return f"{uuid.getnode():012x}-{os.getpid()}"
+
+
 class Mqtt(Sink):
     """Estimates are not kept while the broker is away: an old bearing is worse than none."""
 
     def __init__(self, url: str, station: str) -> None:
         self._connection = Connection(
-            url, client_id=f"edge-doa-{station}", purpose="--mqtt", connected=self._greet
+            url,
+            client_id=f"edge-doa-{station}-{_machine()}",
+            purpose="--mqtt",
+            connected=self._greet,
         )
         self._client = self._connection.client
         self._station, self._topic = station, f"{self._connection.prefix}/{station}"
         self._unsent: deque[Any] = deque()
         self._client.will_set(f"{self._topic}/status", "offline", qos=1, retain=True)
+        self._own_greetings, self._client.on_message = 0, self._heard
         self._connection.open()
 
     def _announce(self, status: str) -> Any:
@@ -32,7 +44,18 @@ class Mqtt(Sink):
 
     def _greet(self) -> None:
         self._unsent = deque()
+        self._own_greetings = 1
+        self._client.subscribe(f"{self._topic}/status", qos=1)
         self._announce("online")
+
+    def _heard(self, client: Any, data: None, message: Any) -> None:
+        if message.payload == b"online" and not message.retain:
+            self._own_greetings -= 1
+            if self._own_greetings < 0:
+                notice(
+                    f"another station also reports as {self._station}, so their bearings mix; "
+                    "give each its own --station"
+                )
 
     def _take_leave(self) -> None:
         with suppress(RuntimeError):

@@ -34,6 +34,13 @@ def parse_broker(url: str) -> tuple[bool, str, int, str]:
     return parts.scheme == "mqtts", parts.hostname, port, parts.path.strip("/") or "edge-doa"
 
 
+def _credential(name: str) -> str | None:
+    """systemd hands a service copies of files that only root can read."""
+    folder = os.environ.get("CREDENTIALS_DIRECTORY")
+    path = folder and os.path.join(folder, f"mqtt-{name.removesuffix('_FILE').lower()}.pem")
+    return path if path and os.path.isfile(path) and os.path.getsize(path) > 1 else None
+
+
 class Connection:
     """Set ``client`` up, then ``open``. ``connected`` runs in paho's thread at each connection.
 
@@ -47,12 +54,15 @@ class Connection:
         paho = require("paho.mqtt.client", "mqtt", purpose)
         self.where, self._on_connection = f"{self._host}:{self._port}", connected
         self._answered, self._refusal, self._away = threading.Event(), "", False
+        self._secure, self._ever = secure, False
         self._running = False  # until then a refusal is raised, and needs no notice beside it
         client = self.client = paho.Client(paho.CallbackAPIVersion.VERSION2, client_id)
         setting = {
             name: os.environ.get(f"EDGE_DOA_MQTT_{name}") or None
             for name in ("USERNAME", "PASSWORD", "CA_FILE", "CERT_FILE", "KEY_FILE")
         }
+        for name in ("CA_FILE", "CERT_FILE", "KEY_FILE"):
+            setting[name] = setting[name] or _credential(name)
         client.username_pw_set(setting["USERNAME"], setting["PASSWORD"])
         if secure:
             try:
@@ -83,15 +93,21 @@ class Connection:
             )
         else:
             self._away, self._refusal = False, ""
+            self._ever = True
             self._on_connection()
         self._answered.set()
 
-    def _failed(self, *_: Any) -> None:
+    def _failed(self, *arguments: Any) -> None:
+        import ssl
+
         error = sys.exc_info()[1]  # paho calls this while it handles the exception
+        dropped = len(arguments) > 2  # after the network connection was made
         if "CERTIFICATE_VERIFY_FAILED" in str(error):
             self._refusal = (
                 f"the certificate of {self.where} is not trusted; set EDGE_DOA_MQTT_CA_FILE"
             )
+        elif not self._ever and (dropped or isinstance(error, ssl.SSLError | ConnectionResetError)):
+            self._refusal = f"the broker at {self.where} hangs up on us; {self._mismatch(dropped)}"
         if not self._away and (self._running or not self._refusal):
             notice(
                 self._refusal
@@ -99,6 +115,14 @@ class Connection:
             )
         self._away = True
         self._answered.set()
+
+    def _mismatch(self, dropped: bool) -> str:
+        if not self._secure:
+            return "if that port has TLS, write mqtts://"
+        certificate = "set EDGE_DOA_MQTT_CERT_FILE and EDGE_DOA_MQTT_KEY_FILE"
+        if dropped:
+            return f"it may want a client certificate, so {certificate}"
+        return f"write mqtt:// if that port has no TLS, or else {certificate}"
 
     def close(self, farewell: Callable[[], None] | None = None) -> None:
         self._away = True

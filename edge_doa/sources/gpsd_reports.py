@@ -129,6 +129,8 @@ class Reports:
         last, device = self._last, report.get("device")
         if device != self._device and last and arrived_s - last.moment_s <= OLDEST_S:
             return None
+        if report.get("mode", 0) == 0 and not self._said_lost:  # not yet known; 1 is no fix
+            return None
         speed_m_s = _number(report, "speed", 0, _FASTEST_M_S)
         # gpsd 3.22 makes a 3D fix, with no speed, of the place that a receiver repeats as void.
         void = self._said_lost or (self._void and speed_m_s is None)

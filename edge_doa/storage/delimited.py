@@ -28,7 +28,12 @@ class Table:
     header: list[str] | None
     rows: list[list[str]]
     lines: list[int]
-    decimal_comma: bool  # the cells are not separated by commas, so a comma in one is a point
+    delimiter: str
+
+    @property
+    def decimal_comma(self) -> bool:
+        """Where the cells are not separated by commas, a comma in one is a point."""
+        return self.delimiter != ","
 
 
 def is_number(cell: str) -> bool:
@@ -37,10 +42,15 @@ def is_number(cell: str) -> bool:
 
 
 def read_table(path: str | Path, most_bytes: int = MOST_TEXT_BYTES) -> Table:
+    return table_of(read_text(path, most_bytes, lenient=True), path)
+
+
+def table_of(text: str, path: str | Path, first_line: int = 1) -> Table:
     """Titles, comments, empty rows and empty columns are passed over."""
-    text = read_text(path, most_bytes, lenient=True)
     text = _SPACED_SIGN.sub(r"\1", text if text.isascii() else _plain(text))
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
+    lines = [
+        (n, line) for n, line in enumerate(text.split("\n"), first_line) if line.strip(' \t,;|"')
+    ]
     data = [line for _, line in lines[-200:] if not _COMMENT.match(line)]
     delimiter = _delimiter([line for line in data if re.search(r"\d", line)][-20:])
     above: list[list[str]] = []
@@ -75,7 +85,7 @@ def read_table(path: str | Path, most_bytes: int = MOST_TEXT_BYTES) -> Table:
     if len(used) < width:
         rows = [[row[column] for column in used] for row in rows]
         header = header and [header[column] for column in used]
-    return Table(header, rows, numbers, decimal_comma=delimiter != ",")
+    return Table(header, rows, numbers, delimiter)
 
 
 def _plain(text: str) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import io
+import itertools
 import json
 import math
 import os
@@ -44,7 +45,8 @@ def read_text(path: str | Path, most_bytes: int = MOST_TEXT_BYTES, *, lenient: b
     or anywhere if ``lenient``: for tables, whose numbers are the same in all of them.
     """
     with existing_file(path).open("rb") as file:
-        raw = file.read(most_bytes + 1)
+        pieces = iter(lambda: file.read(1 << 20), b"")
+        raw = b"".join(itertools.islice(pieces, (most_bytes >> 20) + 1))
     if len(raw) > most_bytes:
         raise InputError(f"{path} is over {most_bytes >> 20} MiB; is it the right file?")
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")

@@ -48,6 +48,8 @@ def _convert(kind: Any, value: Any, where: str) -> Any:
         return None if value is None else _convert(arguments[0], value, where)
     if dataclasses.is_dataclass(kind):
         return from_table(kind, value, where)  # type: ignore[arg-type]
+    if origin is dict and isinstance(value, dict) and arguments[1] is not Any:
+        return {key: _convert(arguments[1], item, f"{where}: {key}") for key, item in value.items()}
     if origin is tuple:
         pair = arguments[-1] is not Ellipsis
         items = value if isinstance(value, list | tuple) else [value] * (1 + pair)

@@ -3,7 +3,11 @@
 #include <edge_doa_bridge.h>
 
 const uint16_t CHANNELS = 2;
-const uint8_t PINS[2 * CHANNELS] = {A0, A1, A2, A3};  // an ESP32 board may name them otherwise
+#ifdef CONFIG_IDF_TARGET_ESP32  // a plain ESP32 has no A1 or A2; these are on ADC1, which Wi-Fi spares
+const uint8_t PINS[2 * CHANNELS] = {36, 39, 34, 35};
+#else
+const uint8_t PINS[2 * CHANNELS] = {A0, A1, A2, A3};
+#endif
 
 // analogRead gives 12 bits on an ESP32, and 10 on AVR and by default on most other boards.
 #ifdef ARDUINO_ARCH_ESP32
