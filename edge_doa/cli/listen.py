@@ -78,7 +78,7 @@ def command(
     \b
     Examples:
       edge-doa listen meeting.wav --array respeaker-usb -o talkers
-      edge-doa listen audio:respeaker --array respeaker-usb --toward 40 -o - | aplay
+      edge-doa listen audio:respeaker --array respeaker --toward 40 -o - | aplay
       edge-doa listen kraken:localhost --array kraken:20cm \\
           --offset 25kHz --bandwidth 12.5kHz -o transmitters
     """

@@ -212,6 +212,12 @@ reading = together(
         help="Of a stored array, like snapshots,elements,frames. [default: by shape]",
     ),
     option("--sample-rate", type=HERTZ, help="Where the source does not state it."),
+    option(
+        "--switching",
+        type=Several(click.IntRange(0, 255), "e0,e1,..."),
+        help="Read Bluetooth IQ reports: the element of each sample slot.",
+    ),
+    option("--slot", type=choice(("1us", "2us")), help="Their slots' length. [default: by count]"),
     *map(_live_option, live_options().values()),
     option(
         "--offset",
@@ -295,6 +301,11 @@ reporting = together(
         help="[default: a live display on a terminal, or table]",
     ),
     web,
+    option(
+        "--packets",
+        type=click.IntRange(1, 100),
+        help="Of a Bluetooth tag, for each bearing. [default: 1; with --track, 10]",
+    ),
     tiles,
     tak,
     option("--mqtt", metavar="URL", help="Report to mqtt://HOST[:PORT][/PREFIX], or mqtts://."),

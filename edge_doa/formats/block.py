@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Generator, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -60,6 +61,7 @@ class Block:
     # What the device found by itself. ``data`` is then only the covariance's diagonal, as a matrix.
     bearings: Bearings | None = None
     part: Part | None = None  # ``data`` is then the covariance of that signal alone
+    tag: str | None = None  # the Bluetooth tag whose packet it is
 
     @property
     def is_covariance(self) -> bool:
@@ -112,11 +114,20 @@ class Counters:
     lost: int = 0  # before they reached us
     crc_errors: int = 0
     reconnects: int = 0
+    passed_over: dict[str, int] = field(default_factory=dict)  # Bluetooth reports, by the reason
+
+    def reasons(self) -> str:
+        return ", ".join(f"{count} {why}" for why, count in self.passed_over.copy().items())
 
 
 def stated(hertz: float) -> float | None:
     """Files say "unknown" with zero, NaN and the like."""
     return hertz if 0 < hertz < 1e16 else None
+
+
+def tag_name(given: object) -> str:
+    """Safe as it stands in a CSV cell and on a terminal."""
+    return re.sub(r"[^\w.:-]|^-", "_", str(given)[:64], flags=re.ASCII)
 
 
 def check_frame_size(channels: int, snapshots: int) -> None:

@@ -23,6 +23,8 @@ class ReadOptions:
     sample_rate_hz: float | None = None
     frequency_hz: float | None = None
     snapshots: int | None = None  # that went into a stored covariance
+    switching: tuple[int, ...] | None = None  # the element of each sample slot of a report
+    slot_us: int | None = None
     one_channel: bool = False  # the file is one of several, each with a channel
     counters: Counters = field(default_factory=Counters)
 

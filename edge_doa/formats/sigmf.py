@@ -21,7 +21,7 @@ from ..arrays.likeness import warn_if_other
 from ..dsp.features.covariance import covariance
 from ..errors import EdgeDoaError, InputError, notice
 from ..storage.files import check_version, existing_file, read_json, write_all, write_file
-from .block import BLOCK_SAMPLES, Block, Blocks, check_frame_size, stated
+from .block import BLOCK_SAMPLES, Block, Blocks, check_frame_size, stated, tag_name
 from .chunks import file_chunks
 from .encodings import Encoding
 from .options import ReadOptions, WriteOptions
@@ -32,6 +32,7 @@ ARRAY, POSITIONS, UNIT = "edge_doa:array", "edge_doa:positions", "edge_doa:unit"
 ANGLES, ELEVATIONS = "edge_doa:angles_deg", "edge_doa:elevations_deg"
 SNAPSHOTS, COVARIANCE_SNAPSHOTS = "edge_doa:snapshots", "edge_doa:pooled"
 DC_OFFSET, DC_HZ = "edge_doa:dc_offset", "edge_doa:dc_hz"
+TAG, MINOR_VERSION_WITH_TAGS = "edge_doa:tag", 2
 SUFFIXES = (".sigmf-meta", ".sigmf-data")
 MOST_META_BYTES = 128 << 20
 _MOST_CHANNELS = 4096
@@ -133,6 +134,7 @@ class Recording:
                     covariance_snapshots=covariance_snapshots,
                     dc_offset=bool(capture.get(DC_OFFSET, self._encoding.has_dc_offset)),
                     dc_hz=float(capture.get(DC_HZ, 0)),
+                    tag=tag_name(capture[TAG]) if capture.get(TAG) else None,
                 ),
             )
             offset += length
@@ -245,11 +247,14 @@ class Recorder:
         if self._file and any(self._facts.get(key) != value for key, value in layout.items()):
             raise InputError("the source changed its channels or rate; start another recording")
         self._facts |= layout
+        if frame.tag:
+            self._facts["core:extensions"][0]["version"] = f"{VERSION}.{MINOR_VERSION_WITH_TAGS}.0"
         segment = {
             SNAPSHOTS: x.shape[1],
             COVARIANCE_SNAPSHOTS: frame.covariance_snapshots,
             DC_OFFSET: frame.dc_offset,
             DC_HZ: frame.dc_hz,
+            TAG: frame.tag,
             "core:frequency": frame.frequency_hz,
         }
         try:

@@ -71,6 +71,7 @@ FORMATS = [
         sound=True,
         extras=("audio",),
     ),
+    Format("bluetooth", ("bluetooth", "jsonl"), streams=True),
     Format("wire", ("wire",), writes=True, streams=True),
 ]
 

@@ -18,7 +18,7 @@ from ..errors import InputError, notice
 from ..formats.block import Block
 from ..inference.sound.analysis import Analysis
 from .conditioning import condition
-from .settings import FrameSettings
+from .settings import MIDDLE_OF_BLUETOOTH_HZ, FrameSettings
 
 MOST_DIRECTIONS = 360
 _SCATTER_FRAMES = 1000
@@ -63,6 +63,8 @@ class Calibrator:
         frame = condition(frame, settings)
         if not (np.isfinite(frame.data).all() and frame.data.any()):
             return
+        if frame.tag:  # its channels lie to both sides, and its rounds are no time series
+            frame = replace(frame.as_covariance(), frequency_hz=MIDDLE_OF_BLUETOOTH_HZ)
         if self._first is None:
             self._first = frame
             self._channels = settings.read_options.selection(channels) or tuple(range(channels))
@@ -94,6 +96,8 @@ class Calibrator:
     def _check_like_the_first(self, frame: Block, first: Block) -> None:
         if frame.real != first.real or (frame.real and frame.rate_hz != first.rate_hz):
             raise InputError("the data differ in sample rate or type; give those of one set-up")
+        if frame.tag != first.tag:
+            raise InputError("the reports are of several tags; give those of the one at --angle")
         carriers = frame.frequency_hz, first.frequency_hz
         if carriers[0] and carriers[1] and abs(carriers[0] / carriers[1] - 1) > 0.01:
             raise InputError(

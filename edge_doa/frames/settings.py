@@ -20,6 +20,7 @@ from ..sources.registry import check_live_options, is_live, live_options
 
 S = TypeVar("S", bound="FrameSettings")
 
+MIDDLE_OF_BLUETOOTH_HZ = 2440e6  # one calibration serves all of its channels
 MOST_SIGNALS_AT_ONCE = 64
 MOST_SIGNALS = 1024  # that a scan remembers; the one unheard for longest is forgotten
 
@@ -44,6 +45,8 @@ class FrameSettings:
     channels: tuple[int, ...] | None = None
     device_channels: int | None = None
     sample_rate: float | None = None
+    switching: tuple[int, ...] | None = None
+    slot: str | None = None
     live_options: Mapping[str, Any] = field(default_factory=dict)  # as sources declare them
     opened: Opened | None = None
     # tuning, framing and conditioning
@@ -68,6 +71,12 @@ class FrameSettings:
         if len(self.offsets) > MOST_SIGNALS_AT_ONCE:
             raise InputError(
                 f"--offset takes {MOST_SIGNALS_AT_ONCE} channels; give fewer, or --scan"
+            )
+        if self.slot and not self.switching:
+            raise InputError("--slot is for Bluetooth reports; add --switching")
+        if self.switching and (self.snapshots or self.bandwidth or self.scan):
+            raise InputError(
+                "a Bluetooth packet is one frame; leave out --snapshots, --bandwidth and --scan"
             )
         check_live_options(self.source, self.live_options)
 
@@ -157,13 +166,20 @@ class FrameSettings:
             antenna=self.antenna and os.path.basename(self.antenna),
         )
 
+    @property
+    def _holds_reports(self) -> bool:
+        """Logs have any ending. Our own recordings of them are no longer switched."""
+        return bool(self.switching) and not any(".sigmf" in name.lower() for name in self.source)
+
     @cached_property
     def read_options(self) -> ReadOptions:
         return ReadOptions(
             self.geometry,
             channels=self.correction.channels if self.correction else self.channels,
             device_channels=self.device_channels,
-            input_format=self.input_format or "",
+            input_format=self.input_format or ("bluetooth" if self._holds_reports else ""),
+            switching=self.switching,
+            slot_us=int(self.slot[0]) if self.slot else None,
             variable=self.variable,
             axes=self.axes,
             sample_rate_hz=self.sample_rate,
@@ -176,6 +192,7 @@ class FrameSettings:
         """The options that bearings cannot follow, each with a true value if it is given."""
         return {
             "--channels": self.channels,
+            "--switching": self.switching,
             "--bandwidth": self.bandwidth,
             "--scan": self.scan,
             "--snapshots": self.snapshots,

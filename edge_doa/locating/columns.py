@@ -111,7 +111,7 @@ def _own(cells: dict[str, str]) -> Fields:
             fields[key] = [_number(item) for item in text.split()]
         elif text and key in _OWN_NUMBERS:
             fields[key] = _number(text)
-    return fields | {"station": cells.get("station") or None}
+    return fields | {key: cells.get(key) or None for key in ("station", "tag")}
 
 
 def kraken_fields(cells: list[str]) -> Fields | None:

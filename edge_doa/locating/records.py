@@ -124,7 +124,7 @@ def _bad(key: str) -> _Unusable:
 
 
 def _checked(fields: dict[str, Any], source: str, by_hand: bool) -> Record:
-    name = fields.get("station")
+    name, target = fields.get("station"), fields.get("target", fields.get("tag"))
     if (_optional(fields, "version", 0, 1e9) or _VERSION) > _VERSION:
         raise _Unusable(NEWER)
     bearings = _bearings(fields)
@@ -149,7 +149,7 @@ def _checked(fields: dict[str, Any], source: str, by_hand: bool) -> Record:
         powers_db=tuple(powers_db[n] for n in useful) if powers_db else (),
         level_db=_level_db(fields),
         frame=fields["frame"] if _within(fields.get("frame"), 0, 1e15) else None,
-        target=_name(fields["target"], "target") if fields.get("target") is not None else "",
+        target="" if target is None else _name(target, "target"),
         by_hand=by_hand,
     )
 

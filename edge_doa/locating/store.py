@@ -128,7 +128,9 @@ class Store:
     def _check_spelling(self, kind: str, name: str) -> None:
         if not name or len(self._spellings) >= MOST_SERIES:
             return
-        known = self._spellings.setdefault((kind, "".join(name.casefold().split()).rstrip(".")), [name])
+        known = self._spellings.setdefault(
+            (kind, "".join(name.casefold().split()).rstrip(".")), [name]
+        )
         if len(known) == 1 and name != known[0]:
             known.append(name)
             notice(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections import deque
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -66,6 +66,7 @@ class Report:
 
     context: FrameContext
     signal: int | None = None  # its id, where a frame is split into several
+    tag: str | None = None  # its name, where it is a Bluetooth tag
     estimate: Estimate
     unfiltered: Estimate | None = None  # with the directions that are ignored
     powers: list[float]
@@ -114,6 +115,8 @@ class Report:
             _wrap_to_zero(record)
         if self.signal is not None:
             record["signal"] = self.signal
+        if self.tag:
+            record["tag"] = self.tag
         if heading_deg is not None:
             record["bearings_deg"] = [_bearing(heading_deg, own) for own in record["angles_deg"]]
         if tracks is not None:
@@ -201,7 +204,8 @@ class Progress:
         fresh = [entry for entry in self._recent if now - entry[0] < 5]
         span = max(now - fresh[0][0], 1e-9) if fresh else 1.0
         return {
-            **asdict(self.counters),
+            **vars(self.counters),
+            "passed_over": sum(self.counters.passed_over.copy().values()),
             "rate_hz": round(max(len(fresh) - 1, 0) / span, 2),
             "load": round(min(sum(busy for *_, busy in fresh[1:]) / span, 1.0), 4),
             "latency_ms": round(1e3 * latencies[len(latencies) // 2], 3),
@@ -212,8 +216,9 @@ class Progress:
         return self.learning.figures() if self.learning else {"state": "off"}
 
     def __str__(self) -> str:
+        reasons = self.counters.reasons()
         return (
             "{frames} frames, {dropped} dropped, {lost} lost, {crc_errors} CRC errors, "
             "{reconnects} reconnects; latency median {latency_ms:.2f} ms, "
             "worst {worst_latency_ms:.2f} ms; load {load:.1%}"
-        ).format(**self.figures())
+        ).format(**self.figures()) + (reasons and f"; reports passed over: {reasons}")

@@ -26,6 +26,7 @@ class Settings(FrameSettings):
     # estimating
     squelch: float | None = None
     sources: int | None = None
+    packets: int | None = None
     model: str | None = None
     precision: str = "int8"
     backend: str | None = None

@@ -25,6 +25,7 @@ from .swaps import SwapWatch
 if TYPE_CHECKING:
     from .scanner import Scanner
     from .self_calibration import SelfCalibration
+    from .tags import Tags
 
 # Finds the signals in a frame of the array's channels: each one's lasting id, and its own samples
 # or covariance at its own carrier. The id None is the frame as a whole, whose records name none.
@@ -83,6 +84,7 @@ class Station:
         self._signals: OrderedDict[int | None, Signal] = OrderedDict()
         self._frames, self._pose = 0, UNKNOWN_POSE
         self._preview = Preview()
+        self._tags: Tags | None = None
         self._told: set[tuple[str, int]] = set()
         self._array_error: ArrayErrorWatch | None = ArrayErrorWatch()  # None once it has been told
         self._suspected = False
@@ -109,12 +111,15 @@ class Station:
 
     def preview(self, frames: Sequence[Block]) -> None:
         """Shows it the frames that come next. That is optional, and only saves time."""
-        if self._settings.read_options.channels is None:  # selecting makes new blocks
+        # Selecting makes new blocks.
+        if self._settings.read_options.channels is None and not self._settings.switching:
             self._preview = Preview(frames)
 
     def process(self, frame: Block, sources: int | None, pose: Pose = UNKNOWN_POSE) -> list[Report]:
         """A report for each signal in the frame."""
         frame, preview = select(frame, self._settings), self._preview
+        if frame.tag:
+            return [self._packet(frame, pose)]
         frame = preview.with_overload(frame)
         clipped = frame.overdriven
         if self._offsets and self._offsets.add(frame):
@@ -137,6 +142,15 @@ class Station:
         self._frames, self._pose = self._frames + 1, pose
         return self._shown(reports)
 
+    def _packet(self, frame: Block, pose: Pose) -> Report:
+        if self._tags is None:
+            from .tags import Tags
+
+            self._tags = Tags(self._settings, summary=self._summary)
+        context = FrameContext(self._frames, (), self._settings.station, pose)
+        self._frames += 1
+        return self._tags.process(frame, context)
+
     def _shown(self, reports: list[Report]) -> list[Report]:
         """What a scan finds is reported only if it has some direction."""
         if not self._settings.scan:
@@ -152,6 +166,8 @@ class Station:
 
     def finish(self) -> list[Report]:
         """Each signal's summary, if that was asked for."""
+        if self._tags:
+            return self._tags.finish()
         if self._offsets and self._offsets.steady:
             self._tell_offsets()
         self._tell_swapped(self._swaps.look() if self._swaps else None)

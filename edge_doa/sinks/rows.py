@@ -75,6 +75,8 @@ def _cells(record: dict[str, Any]) -> Iterator[str]:
     if record["angles_deg"]:
         yield _degrees(record["angles_deg"])
         yield from _details(record)
+    if "tag" in record:
+        yield record["tag"]
     if record.get("bearings_deg"):
         yield f"compass {_degrees(record['bearings_deg'])}"
     for track in record.get("tracks", ()):

@@ -64,9 +64,9 @@ class Terminal(View):
 
     def _frame_rows(self, width: int) -> list[str]:
         lines: list[str] = []
-        for report in reversed(self._recent):
+        for report in reversed(self.reports if self.reports[0].tag else self._recent):
             own = rows.row(report.record, width)
-            if lines and len(lines) + len(own) > _RECENT_LINES:
+            if lines and len(lines) + len(own) > _RECENT_LINES * (3 if report.tag else 1):
                 break
             lines = own + lines
         return [rows.FRAME_HEADER, *lines]

@@ -99,6 +99,7 @@ class Csv(_Headed):
         "duty",
         "powers_db",
         "echo_of",
+        "tag",
     )
 
     _HEADER = ",".join(_COLUMNS)

@@ -19,8 +19,11 @@ from .entry import LiveSource, Option
 LIVE = {
     "serial": "serial_port",
     "kraken": "kraken",
+    "kraken2": "kraken_suite",
     "audio": "audio",
     "zmq": "zeromq",
+    "mqtt": "mqtt_reports",
+    "mqtts": "mqtts_reports",
 }
 
 
@@ -79,6 +82,10 @@ def _own_values(entry: LiveSource, values: Mapping[str, Any]) -> dict[str, Any]:
 def check_source(names: Sequence[str], options: ReadOptions, values: Mapping[str, Any]) -> None:
     """Refuse what no machine could open. The device or the file itself may be elsewhere."""
     _check_several(names)
+    if options.switching:
+        from ..formats.bluetooth import check_pattern
+
+        check_pattern(options)
     for name in names:
         if entry := live_source(name):
             scheme, _, address = name.partition(":")

@@ -1,4 +1,4 @@
-"""Wire frames from a serial port."""
+"""Wire frames, or Bluetooth reports, from a serial port."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import errno
 import time
 from typing import TYPE_CHECKING
 
-from ..errors import DeviceError, notice
+from ..errors import DeviceError, InputError, choose, notice
 from ..formats.block import IDLE_S, Blocks
 from ..formats.options import ReadOptions
 from .entry import LiveSource, Option
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import serial
 
 _PATIENCE_S = 5.0
+_LINES = {"both": (True, True), "dtr": (True, False), "rts": (False, True), "none": (False, False)}
 DIALOUT = "join the dialout group (sudo usermod -aG dialout $USER) and log in again"
 
 
@@ -25,11 +26,14 @@ def serial_ports() -> list[str]:
     return sorted(port.device for port in list_ports.comports())
 
 
-def _open(port: str, baud: int) -> serial.Serial:
+def _open(port: str, baud: int, lines: str) -> serial.Serial:
     import serial
 
     try:
-        return serial.Serial(port, baud, timeout=IDLE_S, exclusive=True)
+        link = serial.Serial(None, baud, timeout=IDLE_S, exclusive=True)
+        link.port, (link.dtr, link.rts) = port, _LINES[lines]
+        link.open()
+        return link
     except Exception as error:  # pyserial lets termios' and others' exceptions through
         number = getattr(error, "errno", None)
         if number in (errno.EACCES, errno.EPERM):
@@ -41,12 +45,21 @@ def _open(port: str, baud: int) -> serial.Serial:
         raise DeviceError(f"serial port {port} {cause}; the ports here are: {ports}") from error
 
 
-def read_serial(port: str, options: ReadOptions, *, baud: int) -> Blocks:
-    from ..formats.wire import Decoder
+def read_serial(
+    port: str, options: ReadOptions, *, baud: int, serial_lines: str = "both"
+) -> Blocks:
+    from ..formats import bluetooth, wire
+
+    if not port:
+        raise InputError("serial: lacks its address; write serial:PORT")
+    choose("--serial-lines", serial_lines, _LINES)
 
     def session() -> Blocks:
-        with _open(port, baud) as link:
-            decoder, last, noise = Decoder(options.counters), time.monotonic(), 0
+        with _open(port, baud, serial_lines) as link:
+            decoder = (
+                bluetooth.Decoder(options) if options.switching else wire.Decoder(options.counters)
+            )
+            last, noise = time.monotonic(), 0
             while True:
                 yield None
                 data = link.read(max(link.in_waiting, 1))
@@ -65,5 +78,14 @@ def read_serial(port: str, options: ReadOptions, *, baud: int) -> Blocks:
 ENTRY = LiveSource(
     read=read_serial,
     address="PORT",
-    options=(Option("baud", "count", default=115200, help="For serial: sources."),),
+    options=(
+        Option("baud", "count", default=115200, help="For serial: sources."),
+        Option(
+            "serial_lines",
+            "text",
+            default="both",
+            help="Which of DTR and RTS are asserted: both, dtr, rts or none.",
+        ),
+    ),
+    check=read_serial,  # which opens the port only when its blocks are asked for
 )

@@ -47,7 +47,8 @@ def _card(number: int, fix: Fix, finding: Finding) -> Card:
     ]
     if fix.region:
         lines += [
-            f"candidate {place(one.position)} ({one.probability:.0%})" for one in fix.region.candidates
+            f"candidate {place(one.position)} ({one.probability:.0%})"
+            for one in fix.region.candidates
         ]
     lines.append(f"go next to {place(finding.go_to(fix))}")
     return Card(f"{number}: {title(finding) or 'fix'}", lines, links_to(fix.position))

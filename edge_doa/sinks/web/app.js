@@ -73,7 +73,15 @@ function showAngles(record, space) {
   $("angles").replaceChildren(...(shown.length ? shown : [element("small", record.status.replace("-", " "))]));
 }
 
-function showOneSignal({ space, age_s: ageS }, { record, spectrum_db: spectrum }) {
+// Each Bluetooth tag has a needle and a row of its own.
+function showTags(space, records) {
+  const own = records.flatMap((record) => marks(record).map((mark) => ({ ...mark, name: String(record.signal), tag: record.tag })));
+  $("tracks").replaceChildren(...own.map((mark) => tableRow([`${mark.name} ${mark.tag}`, tenths(mark.angle), "", "seen"], mark.colour)));
+  $("no-tracks").textContent = "";
+  drawPolar(space, own, null, 40);
+}
+
+function showOneSignal({ space, signals, age_s: ageS }, { record, spectrum_db: spectrum }) {
   showAngles(record, space);
   $("tracks").replaceChildren(...(record.tracks || []).map((track) => tableRow(
     [`#${track.id}`, tenths(track.angle_deg), degrees(track.rate_deg_per_frame.toFixed(2)), track.coasting ? "coasting" : "seen"],
@@ -85,6 +93,7 @@ function showOneSignal({ space, age_s: ageS }, { record, spectrum_db: spectrum }
   const rangeDb = 20 * Math.max(Math.round((floors[floors.length >> 1] ?? 40) / 20), 1);
   drawPolar(space, marks(record), record.status === "ok" ? spectrum : null, rangeDb);
   drawWaterfall(space, rows, ageS);
+  if (record.tag) showTags(space, signals.map((signal) => signal.record));
 }
 
 // A signal that has fallen silent stays in the list for a while, with its age.

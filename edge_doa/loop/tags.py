@@ -1,0 +1,135 @@
+"""The tags that a switched Bluetooth array hears. Each is a signal, with one bearing."""
+
+from __future__ import annotations
+
+from collections import OrderedDict, deque
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import InputError
+from ..formats.block import Block
+from ..frames.conditioning import correct
+from ..frames.settings import MIDDLE_OF_BLUETOOTH_HZ, MOST_SIGNALS
+from ..inference.one_wave import Heard, OneWave
+from ..inference.result import NO_SOURCE, Estimate, figures_of, with_angles, without_angles
+from .report import FrameContext, Report, decibels
+from .settings import Settings
+from .signal import SQUELCHED, measurements
+
+if TYPE_CHECKING:
+    from ..dsp.tracking.tracker import Tracker
+
+_HIGHEST_HZ = 2480e6
+_TRACKED_PACKETS = 10
+_OLDEST_S = 2.0  # of a live packet that still counts, since tags are carried about
+
+
+class _Tag:
+    def __init__(self, signal: int, packets: int) -> None:
+        self.signal = signal
+        self.recent: deque[tuple[np.ndarray, float, float]] = deque(maxlen=packets)
+        self.total, self.packets = np.zeros(()), 0  # for a summary
+        self.carriers_hz: set[float] = set()
+        self.tracker: Tracker | None = None
+        self.last: Report | None = None
+
+
+class Tags:
+    """With ``summary``, only the reports of ``finish`` have angles."""
+
+    def __init__(self, settings: Settings, *, summary: bool) -> None:
+        for flag, given in {
+            "--sources": (settings.sources or 1) > 1,
+            "--model": settings.model not in (None, "none", "classical"),
+            "--scan or --offset": settings.splits,
+        }.items():
+            if given:
+                raise InputError(
+                    f"a tag's packet shows one wave, and takes no {flag}; leave it out"
+                )
+        self._settings, self._summary = settings, summary
+        self._packets = settings.packets or (_TRACKED_PACKETS if settings.track else 1)
+        self._finder = OneWave(
+            settings.geometry,
+            _HIGHEST_HZ,
+            lambda hertz: settings.antennas(MIDDLE_OF_BLUETOOTH_HZ, hertz / MIDDLE_OF_BLUETOOTH_HZ),
+        )
+        self._tags: OrderedDict[str, _Tag] = OrderedDict()
+        self._count = 0
+
+    def process(self, frame: Block, context: FrameContext) -> Report:
+        if not (frame.tag and frame.frequency_hz):
+            raise InputError("a packet lacks its carrier; record it again")
+        settings, tag = self._settings, self._tag(frame.tag)
+        powers = (np.abs(frame.data) ** 2).mean(axis=1).tolist()
+        level_db, space = decibels(sum(powers) / len(powers)), self._finder.space
+        if level_db is None or (settings.squelch is not None and level_db < settings.squelch):
+            estimate = without_angles(NO_SOURCE if level_db is None else SQUELCHED, space)
+        else:
+            scores = self._finder.scores(
+                correct(frame, settings).data.sum(axis=1), frame.frequency_hz
+            )
+            estimate = self._added(tag, scores, frame.frequency_hz, frame.time_s or 0.0)
+        tracks = None
+        if settings.track and not self._summary:
+            from ..dsp.tracking import tracker
+
+            tag.tracker = tag.tracker or tracker.Tracker(space, tracker.STEADY)
+            tracks = tag.tracker.update(measurements(estimate))
+        tag.last = Report(
+            context=context,
+            signal=tag.signal,
+            tag=frame.tag,
+            estimate=estimate,
+            powers=powers,
+            frequency_hz=frame.frequency_hz,
+            tracks=tracks,
+            time_s=frame.time_s,
+        )
+        return tag.last
+
+    def _added(self, tag: _Tag, scores: np.ndarray, carrier_hz: float, time_s: float) -> Estimate:
+        if self._summary:
+            tag.total, tag.packets = tag.total + scores.astype(float), tag.packets + 1
+            tag.carriers_hz.add(carrier_hz)
+            return without_angles(NO_SOURCE, self._finder.space)
+        tag.recent.append((scores, carrier_hz, time_s))
+        while tag.recent[0][2] < time_s - _OLDEST_S:
+            tag.recent.popleft()
+        all_scores, carriers_hz, _ = zip(*tag.recent, strict=True)
+        heard = Heard(sum(all_scores[1:], all_scores[0]), len(all_scores))
+        return self._estimate(heard, len(set(carriers_hz)))
+
+    def _estimate(self, heard: Heard, channels: int) -> Estimate:
+        estimate = self._finder.estimate(heard, channels)
+        if self._settings.ignore and self._settings.ignored.hold(estimate.angles_deg).any():
+            none = np.zeros(0, int)
+            return with_angles(estimate, estimate.angles_deg[none], figures_of(estimate).take(none))
+        return estimate
+
+    def _tag(self, name: str) -> _Tag:
+        """The one unheard for longest makes room."""
+        if name in self._tags:
+            self._tags.move_to_end(name)
+            return self._tags[name]
+        if len(self._tags) == MOST_SIGNALS:
+            if self._summary:
+                raise InputError(f"a summary holds {MOST_SIGNALS} tags; leave --summary out")
+            self._tags.popitem(last=False)
+        self._count += 1
+        self._tags[name] = _Tag(self._count, self._packets)
+        return self._tags[name]
+
+    def finish(self) -> list[Report]:
+        return [
+            replace(
+                tag.last,
+                context=tag.last.context._replace(frame=0),
+                estimate=self._estimate(Heard(tag.total, tag.packets), len(tag.carriers_hz)),
+                frequency_hz=None,
+            )
+            for tag in sorted(self._tags.values(), key=lambda tag: tag.signal)
+            if tag.packets and tag.last
+        ]

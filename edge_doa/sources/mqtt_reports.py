@@ -1,0 +1,61 @@
+"""Bluetooth IQ reports from the MQTT topics of Silicon Labs' host program."""
+
+from __future__ import annotations
+
+import queue
+from contextlib import closing
+from typing import Any
+from urllib.parse import urlsplit
+
+from ..formats.block import IDLE_S, Blocks
+from ..formats.options import ReadOptions
+from .entry import LiveSource
+
+_USUAL_TOPIC = "silabs/aoa/iq_report"
+_MOST_WAITING = 10_000
+
+
+def entry(scheme: str) -> LiveSource:
+    def check(address: str, options: ReadOptions) -> None:
+        from ..formats.bluetooth import check_pattern
+        from .broker import parse_broker
+
+        parse_broker(f"{scheme}:{address}")
+        check_pattern(options)
+
+    def read(address: str, options: ReadOptions) -> Blocks:
+        check(address, options)
+        return _reports(f"{scheme}:{address}", options)
+
+    return LiveSource(read=read, check=check, address="//HOST[:PORT][/TOPIC]", extras=("mqtt",))
+
+
+def _reports(url: str, options: ReadOptions) -> Blocks:
+    from ..formats.bluetooth import Decoder
+    from .broker import Connection
+
+    decoder, topic = Decoder(options), urlsplit(url).path.strip("/") or _USUAL_TOPIC
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def subscribe() -> None:
+        connection.client.subscribe(f"{topic}/#")
+
+    def received(client: Any, data: None, message: Any) -> None:
+        if inbox.qsize() >= _MOST_WAITING:
+            options.counters.dropped += 1
+        elif not message.retain:
+            inbox.put(message)
+
+    connection = Connection(url, client_id="", purpose="mqtt://", connected=subscribe)
+    connection.client.on_message = received
+    connection.open()
+    with closing(connection):
+        while True:
+            try:
+                message = inbox.get(timeout=IDLE_S)
+                yield decoder.take(message.payload, topic=message.topic.encode())
+            except (queue.Empty, UnicodeError):
+                yield None
+
+
+ENTRY = entry("mqtt")
