@@ -122,6 +122,8 @@ def _one_frame(settings: Settings, blocks: Iterator[Block], kind: str, number: i
     frame = next(itertools.islice(blocks, number, None), None)
     if frame is None:
         raise InputError(f"the source has no frame {number}; lower --frame")
+    if frame.tag:
+        raise InputError("a Bluetooth packet has no covariance to draw; use edge-doa run --web")
     station = Station(settings)
     own = station.estimate(frame, settings.sources)
     if own.status not in ("ok", "no-source"):

@@ -96,12 +96,10 @@ class Decoder:
         return outcome
 
     def _frame(self, fields: dict[str, Any], tag: str) -> Block | str:
-        channel, given = fields.get("channel"), fields.get("samples")
-        if type(channel) is not int or not 0 <= channel <= 39 or not isinstance(given, list):
-            return "bad"
         try:
-            values = np.array(given[: len(given) & ~1], float)
-        except (ValueError, TypeError, OverflowError):
+            channel, given = range(40).index(float(fields["channel"])), fields["samples"]  # type: ignore[arg-type]
+            values = np.array(given[: len(given) & ~1], float, ndmin=1)
+        except (KeyError, ValueError, TypeError, OverflowError):
             return "bad"
         slots = len(values) // 2 - REFERENCE
         if slots < len(self._pattern) + LEAST_RECURRENCES:

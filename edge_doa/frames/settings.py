@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
@@ -20,6 +21,7 @@ from ..sources.registry import check_live_options, is_live, live_options
 
 S = TypeVar("S", bound="FrameSettings")
 
+_REPORTS = re.compile(r"(serial|mqtts?):", re.IGNORECASE)
 MIDDLE_OF_BLUETOOTH_HZ = 2440e6  # one calibration serves all of its channels
 MOST_SIGNALS_AT_ONCE = 64
 MOST_SIGNALS = 1024  # that a scan remembers; the one unheard for longest is forgotten
@@ -74,6 +76,9 @@ class FrameSettings:
             )
         if self.slot and not self.switching:
             raise InputError("--slot is for Bluetooth reports; add --switching")
+        sampled = [name for name in self.source if is_live(name) and not _REPORTS.match(name)]
+        if self.switching and sampled:
+            raise InputError(f"{sampled[0]} sends no Bluetooth reports; leave --switching out")
         if self.switching and (self.snapshots or self.bandwidth or self.scan):
             raise InputError(
                 "a Bluetooth packet is one frame; leave out --snapshots, --bandwidth and --scan"

@@ -35,6 +35,8 @@ class Listener(Sink):
         self._taken, self._saturated = 0, False
 
     def split(self, frame: Block) -> Mapping[int | None, Block]:
+        if frame.tag:
+            raise InputError("a Bluetooth tone holds nothing to listen to; use edge-doa run")
         if frame.is_covariance:
             sent = "bearings" if frame.bearings else "covariances"
             raise InputError(f"the source holds {sent}, and listening needs samples; send those")

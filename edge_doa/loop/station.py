@@ -11,6 +11,7 @@ from ..formats.block import Block
 from ..frames.conditioning import select
 from ..frames.offsets import OffsetWatch, without_offsets
 from ..frames.settings import MOST_SIGNALS
+from ..inference.baseline import NO_MODEL
 from ..inference.result import NO_SOURCE, Estimate
 from .estimators import Estimators
 from .health import ArrayErrorWatch, DeadChannelWatch
@@ -106,6 +107,8 @@ class Station:
 
     @property
     def description(self) -> dict[str, object]:
+        if self._tags:
+            return {"model": NO_MODEL, "method": "one-wave"}
         estimator = self._estimators.latest
         return {name: getattr(estimator, name, None) for name in ("model", "method")}
 
@@ -147,6 +150,7 @@ class Station:
             from .tags import Tags
 
             self._tags = Tags(self._settings, summary=self._summary)
+        self._split(frame)  # its owner may refuse packets
         context = FrameContext(self._frames, (), self._settings.station, pose)
         self._frames += 1
         return self._tags.process(frame, context)

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..formats.block import Block
 from ..frames.conditioning import correct
 from ..frames.settings import MIDDLE_OF_BLUETOOTH_HZ, MOST_SIGNALS
+from ..inference.baseline import is_classical
 from ..inference.one_wave import Heard, OneWave
 from ..inference.result import NO_SOURCE, Estimate, figures_of, with_angles, without_angles
 from .report import FrameContext, Report, decibels
@@ -42,7 +43,7 @@ class Tags:
     def __init__(self, settings: Settings, *, summary: bool) -> None:
         for flag, given in {
             "--sources": (settings.sources or 1) > 1,
-            "--model": settings.model not in (None, "none", "classical"),
+            "--model": settings.model and not is_classical(settings.model),
             "--scan or --offset": settings.splits,
         }.items():
             if given:

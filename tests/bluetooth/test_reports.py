@@ -137,6 +137,15 @@ def test_reports_come_through_a_pipe_a_serial_port_and_a_broker():
     assert [(one["tag"], round(one["angles_deg"][0] / 5)) for one in found] == [("a", 6)] * 3
 
 
+def test_eval_scores_a_tag_and_the_commands_that_need_samples_say_so():
+    log = saved(packets({"a": 30}))
+    done = succeed_here("eval", log, *WORDS, "--angles", 30)
+    assert "one-wave" in done.stdout
+    assert "edge-doa run" in refuse_here("listen", log, *WORDS, "-o", "heard")
+    assert "edge-doa run" in refuse_here("plot", log, *WORDS, "-o", "a.png")
+    assert "leave --switching out" in refuse_here("run", "zmq:127.0.0.1:9", *WORDS)
+
+
 def test_a_kit_takes_the_pattern_and_the_broker():
     succeed_here("deploy", "mqtts://broker.example", *WORDS, "-o", "kit")
     assert "paho-mqtt" in Path("kit/requirements.txt").read_text()

@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+import tags
 import wires
 from gps_track import HOME, Car, away, real_gpsd
 from heimdall import Receiver
@@ -285,6 +286,17 @@ def test_self_calibration_shows_in_health_and_on_the_page(browser):
         assert "calibrated itself" in loop.stderr.readline()
         browser.get(f"http://127.0.0.1:{port}/")
         until(lambda: "channels and coupling" in text(browser, "health"))
+
+
+def test_each_bluetooth_tag_is_on_the_page(browser):
+    rng, pattern = np.random.default_rng(0), tags.listed(tags.PATTERN)
+    sent = [(f"t{n % 2}", tags.report(tags.outdoors(30 + n % 2 * 90), 3, rng)) for n in range(400)]
+    Path("a.log").write_text(tags.logged(sent))
+    words = "--array", tags.BOARD, "--switching", pattern, "--fps", 10, "--format", "none"
+    with served("run", "a.log", *words) as (port, _):
+        browser.get(f"http://127.0.0.1:{port}/")
+        until(lambda: re.search(r"(?s)t0\s+(29|30)\..*t1\s+(119|120)\.", text(browser, "tracks")))
+        assert 'signal="2"' in get(port, "/metrics")[1]
 
 
 def test_a_drive_on_a_phone(browser):
