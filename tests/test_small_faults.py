@@ -44,11 +44,11 @@ def test_gpsd_says_with_mode_0_that_it_does_not_know_yet():
     assert kinds == [Fix, type(None), Outage]
 
 
-def test_a_height_is_a_coordinate_and_another_length_is_not_dropped():
+def test_a_height_is_a_coordinate_and_another_length_gets_a_notice():
     Path("a.csv").write_text("x_mm,y_mm,height_mm\n0,0,0\n50,0,0\n0,50,0\n0,0,50\n")
     assert parse_array("a.csv").positions[3].tolist() == [0, 0, 0.05]
     Path("a.csv").write_text("x_mm,depth_mm\n0,0\n50,20\n")
-    with pytest.raises(EdgeDoaError, match="depth_mm"):
+    with pytest.warns(match="depth_mm"):
         parse_array("a.csv")
 
 

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, notice
 from ..storage.delimited import Table, read_table
 from .geometry import UNITS, Array, check_elements, parse_lengths
 from .positions import simplest
@@ -57,12 +57,11 @@ def _coordinate_columns(table: Table, path: str) -> dict[int, tuple[int, str | N
             raise InputError(f"{path} has {len(table.rows[0])} unnamed columns; {_HEADER}")
         return {axis: (axis, None) for axis in range(len(table.rows[0]))}
     columns: dict[int, tuple[int, str | None]] = {}
+    has_z, unused = any({"z", "zpos"} & {*_words(name)} for name in table.header), []
     for column, name in enumerate(table.header):
         words = [word for word in _words(name) if word not in _FILLERS]
-        if words and words[0] in _UPWARD:
+        if words and words[0] in _UPWARD and not has_z:
             words[0] = "z"
-        elif len(words) > 1 and words[-1] in UNITS and not re.match(r"[xyz](pos)?$", words[0]):
-            raise InputError(f"{path}: the length {name!r} is no x, y or z; rename or remove it")
         match = re.fullmatch(r"([xyz])(?:pos)?(?: in(?= ))? ?(.*)", " ".join(words))
         if match and match[2] and match[2] not in UNITS and len(words[0]) == 1:
             raise InputError(f"{path}: the column {name!r} has no known unit; {_HEADER}")
@@ -70,8 +69,12 @@ def _coordinate_columns(table: Table, path: str) -> dict[int, tuple[int, str | N
             if "xyz".index(match[1]) in columns:
                 raise InputError(f"{path} has two columns for {match[1]}; keep one")
             columns["xyz".index(match[1])] = (column, match[2] or None)
+        elif words[1:] and words[-1] in UNITS:
+            unused.append(name)
     if not columns:
         raise InputError(f"{path} has no column x among {table.header}; {_HEADER}")
+    for name in unused:
+        notice(f"{path}: the length {name!r} is not used; if it is a coordinate, name it x, y or z")
     return columns
 
 

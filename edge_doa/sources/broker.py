@@ -102,11 +102,12 @@ class Connection:
 
         error = sys.exc_info()[1]  # paho calls this while it handles the exception
         dropped = len(arguments) > 2  # after the network connection was made
+        hung_up = dropped or isinstance(error, ssl.SSLError | ConnectionResetError)
         if "CERTIFICATE_VERIFY_FAILED" in str(error):
             self._refusal = (
                 f"the certificate of {self.where} is not trusted; set EDGE_DOA_MQTT_CA_FILE"
             )
-        elif not self._ever and (dropped or isinstance(error, ssl.SSLError | ConnectionResetError)):
+        elif hung_up and not (self._ever or self._refusal):
             self._refusal = f"the broker at {self.where} hangs up on us; {self._mismatch(dropped)}"
         if not self._away and (self._running or not self._refusal):
             notice(

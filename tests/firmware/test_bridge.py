@@ -144,6 +144,18 @@ def test_the_arduino_sketch_builds_for_an_uno_with_the_real_core(tmp_path):
     assert 2000 < text + data < 32256 and data + bss < 1024
 
 
+def test_the_sketch_needs_no_pin_names_that_a_plain_esp32_lacks(tmp_path):
+    (tmp_path / "Arduino.h").write_text(
+        "#include <stddef.h>\n#include <stdint.h>\nconst uint8_t A0 = 36, A3 = 39;\n"
+        "uint16_t analogRead(uint8_t);\n"
+        "extern struct Port { void begin(long); void write(const uint8_t *, size_t); } Serial;\n"
+    )
+    board = "-DARDUINO_ARCH_ESP32", "-DCONFIG_IDF_TARGET_ESP32", "-include", tmp_path / "Arduino.h"
+    sketch = BRIDGE / "examples/arduino/EdgeDoaBridge/EdgeDoaBridge.ino"
+    words = "-fsyntax-only", f"-I{BRIDGE}/src", *board, "-x", "c++", sketch
+    assert subprocess.run([tool("g++"), *words]).returncode == 0
+
+
 @pytest.mark.parametrize("variant", ["covariance", "samples"])
 def test_cortex_m_firmware_gives_the_right_angles_through_qemu(variant, tmp_path):
     tool("arm-none-eabi-gcc")

@@ -164,9 +164,9 @@ def test_a_frame_that_waited_gets_no_later_fix_and_a_summary_no_place_that_was_l
     with stand_in(lambda: [tpv(time.time(), place[0], speed=0)]) as address:
         settings = Settings(CIRCLE, ("serial:unopened",), gps=address, heading=10)
         with closing(PoseSource(settings, summary=True)) as station:
-            assert station.at(Block(np.ones((5, 9)))) == (HOME, 10)
+            assert station.at(Block(np.ones((5, 9)))) == Pose(HOME, 10)
             place[0] = away(100, 0)
-            until(lambda: station.at(Block(np.ones((5, 9)))) == (None, 10))
+            until(lambda: station.at(Block(np.ones((5, 9)))) == Pose(None, 10))
     with stand_in(lambda: [tpv(time.time())]) as address:
         settings = Settings(CIRCLE, ("serial:unopened",), gps=address)
         with closing(PoseSource(settings)) as station:
