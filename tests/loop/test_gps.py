@@ -33,7 +33,7 @@ from edge_doa.dsp.geometry.space import LINE
 from edge_doa.formats.block import Block
 from edge_doa.loop import pose
 from edge_doa.loop.drive import Drive
-from edge_doa.loop.pose import UNKNOWN_POSE, Pose, PoseSource
+from edge_doa.loop.pose import Pose, PoseSource
 from edge_doa.loop.reckoning import SILENT, STANDING, distance_m
 from edge_doa.loop.settings import Settings
 from edge_doa.sources.addresses import gpsd_address
@@ -171,7 +171,9 @@ def test_a_frame_that_waited_gets_no_later_fix_and_a_summary_no_place_that_was_l
         settings = Settings(CIRCLE, ("serial:unopened",), gps=address)
         with closing(PoseSource(settings)) as station:
             until(lambda: station.at(Block(np.ones((5, 9)), time_s=time.time())).position)
-            assert station.at(Block(np.ones((5, 9)), time_s=time.time() - 600)) == UNKNOWN_POSE
+            old = station.at(Block(np.ones((5, 9)), time_s=time.time() - 600))
+            assert (old.position, old.heading_deg) == (None, None)
+            assert "no new fix" in old.trouble
 
 
 def test_addresses():
