@@ -14,6 +14,7 @@ from ..errors import InputError
 
 VERSION = 2
 METHODS = ("esprit", "root-music", "music", "mvdr")
+CENTRES = ("none", "ula", "uca")  # the C core knows them by their places here
 SOUND_INPUTS, SOUND_OUTPUTS = 32, 2
 _EARLIER_SOUND_INPUTS = 27  # of every layout before "soundscape"
 FORMS = ("unitary", "gram", "adjoint-gram")
@@ -68,7 +69,7 @@ class Manifest:
             raise InputError("its device does not fit its positions; train it again")
         if self.features.layout not in LAYOUTS:
             raise InputError(f"its features are {self.features.layout!r}; upgrade edge-doa")
-        if self.features.centre not in ("none", "ula", "uca"):
+        if self.features.centre not in CENTRES:
             raise InputError(f"its centre is {self.features.centre!r}; export it again")
         if self.features.lags < 1 or (self.features.layout == "eigen" and self.features.lags > 1):
             raise InputError("its lags do not fit its features; export it again")

@@ -20,15 +20,39 @@ import numpy as np
 from ..arrays import Array
 from ..dsp.geometry.antennas import Antennas
 from ..dsp.geometry.space import Sphere
+from ..dsp.parameters import given
 from ..errors import InputError
 from .result import OK, Estimate, Figures, read_only
 
 _POINTS_IN_A_BEAM = 8  # a parabola through three of them is then good to a hundredth of a beam
 _MOST_SIDE = 129
-_LEAST_MISFIT = 0.05  # a packet is never trusted beyond this: element errors of about 13°
-# An echo bends a whole front, so the misfit understates it. Both are checked in simulated rooms.
-_BENDING = 5.0  # the variance over that of independent element errors
-_LASTING = 0.15  # the share of it that no change of channel removes
+
+_ROOMS = "an estimate, which the error bars in simulated rooms bear out"
+
+
+@dataclass
+class WaveTuning:
+    least_misfit: float = given(
+        0.05,
+        unit="share of the power",
+        meaning="beyond which no packet is trusted",
+        basis="element errors of about 13°",
+    )
+    bending: float = given(
+        5.0,
+        unit="ratio of variances",
+        meaning="of an echo's error to that of independent element errors with the same misfit",
+        basis=_ROOMS,
+    )
+    lasting: float = given(
+        0.15,
+        unit="share of that variance",
+        meaning="what no change of channel removes",
+        basis=_ROOMS,
+    )
+
+
+WAVE = WaveTuning()
 
 
 class Heard(NamedTuple):
@@ -94,7 +118,7 @@ class OneWave:
         """Of one packet, ``(elements,)``."""
         unit = (wave / math.sqrt(np.vdot(wave, wave).real + 1e-60)).astype(np.complex64)
         outputs = self._beams_at(carrier_hz) @ unit
-        return -np.log(1 + _LEAST_MISFIT - outputs.real**2 - outputs.imag**2)
+        return -np.log(1 + WAVE.least_misfit - outputs.real**2 - outputs.imag**2)
 
     def estimate(self, heard: Heard, channels: int) -> Estimate:
         """``channels`` counts the different carriers among the packets."""
@@ -107,9 +131,13 @@ class OneWave:
         misfits = np.exp(heard.scores[places] / -heard.packets).tolist()  # a parabola near a peak
         offsets, least = _bottom(misfits)
         cosines = self._cosines[:, peak] + self._step * np.array(offsets)
-        misfit = min(max(least - _LEAST_MISFIT, 1e-4), 0.99)
+        misfit = min(max(least - WAVE.least_misfit, 1e-4), 0.99)
         phase_variance = (
-            misfit / (1 - misfit) / 2 * _BENDING * (_LASTING + (1 - _LASTING) / channels)
+            misfit
+            / (1 - misfit)
+            / 2
+            * WAVE.bending
+            * (WAVE.lasting + (1 - WAVE.lasting) / channels)
         )
         reach = np.diag(2 * np.sqrt(phase_variance * self._variances))
         around = self._directions(cosines[:, None] + np.hstack([0 * reach[:, :1], reach, -reach]))

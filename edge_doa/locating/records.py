@@ -154,6 +154,13 @@ def _checked(fields: dict[str, Any], source: str, by_hand: bool) -> Record:
     )
 
 
+def strongest_first(record: dict[str, Any]) -> list[tuple[float, float]]:
+    """Each bearing and its power, of a record that our own loop has just made."""
+    bearings = record.get("bearings_deg", [])
+    powers_db = record.get("powers_db") or [0.0] * len(bearings)
+    return sorted(zip(bearings, powers_db, strict=False), key=lambda arrival: -arrival[1])
+
+
 def _within(value: Any, low: float, high: float) -> bool:
     """False for NaN, for true and false, and for all that is no number."""
     return type(value) in (int, float) and low <= value <= high

@@ -10,7 +10,7 @@ from .emission import Emission, between, overlap
 from .parameters import SCAN
 from .signature import Signature, distance, distance_from_paths, distances
 from .spectrogram import LOBE_BINS
-from .timing import is_brief, widened
+from .timing import is_brief, out_of_step, widened
 
 
 def joined(pieces: list[Emission], mean: np.ndarray) -> list[Emission]:
@@ -38,9 +38,7 @@ def joined(pieces: list[Emission], mean: np.ndarray) -> list[Emission]:
         if _on_its_channel(piece, one, alike=apart < SCAN.other_distance):
             one.take(piece, its_time=piece.level > 0.03 * one.level or apart >= SCAN.other_distance)
             return True
-        if (
-            apart >= SCAN.other_distance
-        ):  # a crumb between two signals has a mixture of their directions
+        if apart >= SCAN.other_distance:  # a crumb between two signals mixes their directions
             return gap <= 1 and piece.width < LOBE_BINS and _is_click(piece, one)
         if _is_click(piece, one) or _wraps_around(piece, one):
             return True
@@ -82,7 +80,7 @@ def _during(piece: Emission, one: Emission) -> bool:
 
 def _in_step(piece: Emission, one: Emission) -> bool:
     """Whether both are bursts that start and stop together."""
-    astray = (piece.on & ~widened(one.on)) | (one.on & ~widened(piece.on))
+    astray = out_of_step(piece.on, one.on)
     return bool(one.on.mean() < 0.5 and astray.sum() <= 0.1 * one.on.sum())
 
 

@@ -38,6 +38,11 @@ def widened(on: np.ndarray) -> np.ndarray:
     return wide
 
 
+def out_of_step(on: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The rows in which one is on, and the other is not within a row."""
+    return (on & ~widened(other)) | (other & ~widened(on))
+
+
 def switching(on: np.ndarray) -> np.ndarray:
     """The rows on both sides of each start and stop."""
     return widened(on) & widened(~on)

@@ -15,7 +15,7 @@ from .emission import Emission
 from .parameters import SCAN
 from .signature import distances
 from .spectrogram import LOBE_BINS, Spectrogram
-from .timing import widened
+from .timing import out_of_step, widened
 
 _MOST_LINES = 48  # that are searched for a comb
 
@@ -79,7 +79,7 @@ def _is_spur(piece: Emission, one: Emission) -> bool:
 
 def _in_step(piece: Emission, one: Emission, calm: np.ndarray) -> bool:
     """Whether both start and stop in the same rows, and not only at the band's transients."""
-    astray = (piece.on & ~widened(one.on)) | (one.on & ~widened(piece.on))
+    astray = out_of_step(piece.on, one.on)
     return bool((calm & ~widened(one.on | piece.on)).any() and not astray.any())
 
 

@@ -10,9 +10,7 @@ import numpy as np
 from ...dsp.geometry.manifold import Manifold
 from ...dsp.geometry.response import Response
 from ...native.library import MOST_ELEMENTS
-from ..manifest import Manifest
-
-_CENTRES = ("none", "ula", "uca")
+from ..manifest import CENTRES, Manifest
 
 
 class Refinement(IntEnum):
@@ -55,7 +53,7 @@ def model_fields(manifest: Manifest, output_scale: float, refinement: Refinement
         "eigen_features": manifest.features.layout == "eigen",
         "size_input": manifest.features.size_input,
         "turn_input": manifest.features.turn_input,
-        "centre": _CENTRES.index(manifest.features.centre),
+        "centre": CENTRES.index(manifest.features.centre),
         "refinement": int(refinement),
         "count_threshold": manifest.count_threshold / output_scale**2,
         "damping": manifest.refine_damping,

@@ -10,6 +10,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 from ...errors import require
 from ..findings import Finding
+from ..records import strongest_first
 from ..text import length, title
 
 _SENSOR, _UNKNOWN_ON_GROUND, _RANGE_AND_BEARING, _DRAWING = "a-f-G-E-S", "a-u-G", "u-rb-a", "u-d-f"
@@ -55,20 +56,19 @@ def of_record(record: dict[str, Any], station: str) -> Iterator[Element]:
     """A record of ``run`` that has a position."""
     common = {"position": record["position"], "stale_s": _BEARING_STALE_S}
     yield _event(station, _SENSOR, name=station, **common)
-    hertz, bearings = record.get("frequency_hz"), record.get("bearings_deg", [])
-    powers_db = record.get("powers_db") or [0.0] * len(bearings)
-    for rank, n in enumerate(sorted(range(len(bearings)), key=lambda n: -powers_db[n])):
+    hertz = record.get("frequency_hz")
+    for rank, (bearing_deg, power_db) in enumerate(strongest_first(record)):
         words = (
             station,
             hertz and f"{hertz / 1e6:.4f} MHz",
-            f"{powers_db[n]:.0f} dB" if rank else "",
+            f"{power_db:.0f} dB" if rank else "",
         )
         yield _event(
             f"{station}.bearing.{record.get('signal', 0)}.{rank}",
             _RANGE_AND_BEARING,
             name=" ".join(filter(None, words)),
             range=_LINE_M,
-            bearing=bearings[n],
+            bearing=bearing_deg,
             inclination=0,
             rangeUnits=_METRES,
             bearingUnits=_DEGREES,

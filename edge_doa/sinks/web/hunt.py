@@ -14,7 +14,7 @@ from ...locating.maps import picture
 from ...locating.maps.chart import View
 from ...locating.maps.document import links_to
 from ...locating.maps.tiles import Tiles
-from ...locating.records import Record, checked
+from ...locating.records import Record, checked, strongest_first
 from ...locating.text import length, place
 from .routes import State
 
@@ -127,6 +127,4 @@ class Hunt:
 def _bearings(state: State, signal: int | None) -> list[float]:
     records = [] if state["stale"] else [one["record"] for one in state["signals"]]
     record: State = next((one for one in records if one.get("signal") == signal), {})
-    bearings = record.get("bearings_deg", [])
-    powers_db = record.get("powers_db") or [0.0] * len(bearings)
-    return [bearings[n] for n in sorted(range(len(bearings)), key=lambda n: -powers_db[n])]
+    return [bearing_deg for bearing_deg, _ in strongest_first(record)]
