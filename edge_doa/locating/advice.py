@@ -6,10 +6,9 @@ import numpy as np
 
 from . import earth
 from .fitting import Ellipse
+from .parameters import LOCATING
 
 _SIDES_DEG, _RANGES = np.arange(0, 360, 10), np.array([0.5, 1.0, 1.5, 2.5])  # in half major axes
-_LEAST_RANGE_M = 50.0
-_NEARLY_BEST = 1.1
 
 
 def next_place(
@@ -30,7 +29,7 @@ def next_place(
     axes = np.array([[np.sin(turn), np.cos(turn)], [np.cos(turn), -np.sin(turn)]])
     variances = np.square([ellipse.major_m, ellipse.minor_m]) / 6
     sides = np.radians(np.tile(_SIDES_DEG, len(_RANGES)))
-    ranges_m = np.repeat(_RANGES, len(_SIDES_DEG)) * max(ellipse.major_m, _LEAST_RANGE_M)
+    ranges_m = np.repeat(_RANGES, len(_SIDES_DEG)) * max(ellipse.major_m, LOCATING.least_advised_m)
     places_m = ranges_m[:, None] * np.stack([np.sin(sides), np.cos(sides)], axis=1)
     across = np.stack([np.cos(sides), -np.sin(sides)], axis=1) @ axes.T
     apart_m = np.linalg.norm(places_m[:, None] - earth.paths(position, visited).on_plane(), axis=2)
@@ -41,6 +40,6 @@ def next_place(
     shares = aimed[:, None] * across**2 + (1 - aimed[:, None]) / 2
     left = variances.sum() - shares @ variances**2 / (shares @ variances + noise_m2)
     gains = variances.sum() - left
-    good = gains * _NEARLY_BEST >= gains.max()
+    good = gains * LOCATING.nearly_best >= gains.max()
     ways_m = np.linalg.norm(places_m - earth.paths(position, last).on_plane(), axis=1)
     return earth.plain(earth.shifted(position, places_m[np.where(good, ways_m, np.inf).argmin()]))

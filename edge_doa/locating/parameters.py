@@ -216,5 +216,19 @@ class LocatingTuning:
         basis="the ellipse leaves as much out",
     )
 
+    # Where to go next
+    least_advised_m: float = given(
+        50.0,
+        unit="m",
+        meaning="the shortest half axis by which the places around a fix are spaced",
+        basis="nearer than that, a GPS receiver's error turns a bearing by degrees",
+    )
+    nearly_best: float = given(
+        1.1,
+        unit="ratio",
+        meaning="within which places shrink the ellipse alike, so that the nearest is advised",
+        basis="a tenth is not worth a longer way",
+    )
+
 
 LOCATING = LocatingTuning()

@@ -10,6 +10,7 @@ from ..dsp.scan.artefacts import without_images
 from ..dsp.scan.emission import Emission
 from ..dsp.scan.floor import noise_floor
 from ..dsp.scan.gather import gather, gather_emission
+from ..dsp.scan.parameters import SCAN
 from ..dsp.scan.search import Search
 from ..dsp.scan.spectrogram import CELLS_PER_SNAPSHOT, LOBE_BINS, Transform, remove_tone
 from ..dsp.scan.timing import rows_on
@@ -26,12 +27,8 @@ from .settings import Settings
 from .signal_ids import Heard, SignalIds
 
 MOST_ELEMENTS, LEAST_SNAPSHOTS = 64, 1024
-_USUAL_BINS, _MOST_BINS, _USUAL_BIN_HZ = 2048, 1 << 16, 1200.0
-_CHANNEL_BINS, _LEAST_CHANNEL_BINS = 16, 2
-_SPIKE_BINS = 2.0  # the widest that a receiver's wandering DC offset gets
+_MOST_BINS, _LEAST_CHANNEL_BINS = 1 << 16, 2
 _SEARCHED = MOST_SIGNALS_AT_ONCE * 9 // 8  # some will be merged or left out
-_LEAST_ROWS = 16  # of a frame whose bins are made fine enough for 12.5 kHz channels
-_LOWEST_SHARE = 0.05  # of the carrier: nearer to 0 Hz, an array tells no direction
 
 
 class Scanner:
@@ -42,7 +39,7 @@ class Scanner:
         compiled = settings.backend in (None, "c") and library.is_available()
         self._transform = Transform(spectra.transform if compiled else None)
         self._ids = SignalIds()
-        self._rate_hz, self._longest, self._least_snapshots = 0.0, 0, 0
+        self._rate_hz, self._longest = 0.0, 0  # the longest frame at that rate
         self._flag = "--scan" if settings.scan else "more than one --offset"
         self.band: Band | None = None
         if settings.geometry.elements > MOST_ELEMENTS:
@@ -61,19 +58,19 @@ class Scanner:
             raise InputError(f"{self._flag} needs complex samples, not sound or a covariance")
         if not rate_hz:
             raise InputError(f"{self._flag} needs the source's sample rate; give --sample-rate")
-        if rate_hz != self._rate_hz:
-            self._rate_hz, self._longest, self._least_snapshots = rate_hz, 0, 0
+        longest = self._longest if rate_hz == self._rate_hz else 0
+        self._rate_hz, self._longest = rate_hz, max(longest, frame.snapshots)
+        bins = self._bins(max(self._longest, LEAST_SNAPSHOTS), rate_hz)
         # What is left before a gap or the end keeps the bins, as coarser ones mix neighbours.
-        if self.band and frame.snapshots < max(self._least_snapshots, LEAST_SNAPSHOTS):
+        least_snapshots = max(min(SCAN.least_rows * bins, longest), LEAST_SNAPSHOTS)
+        if self.band and frame.snapshots < least_snapshots:
             return None
         if frame.snapshots < LEAST_SNAPSHOTS:
             raise InputError(
                 f"{self._flag} needs frames of {LEAST_SNAPSHOTS} samples or more, and these have "
                 f"{frame.snapshots}; give --snapshots 65536 if they follow on from each other"
             )
-        self._longest = max(self._longest, frame.snapshots)
-        bins, correction = self._bins(self._longest, rate_hz), correction_for(frame, settings)
-        self._least_snapshots = min(_LEAST_ROWS * bins, self._longest)
+        correction = correction_for(frame, settings)
         delays = correction and correction.delay_samples
         spectrogram = self._transform(
             frame.data,
@@ -115,12 +112,13 @@ class Scanner:
 
     def _bins(self, snapshots: int, rate_hz: float) -> int:
         """A frame is cut about 16 times finer in frequency than in time, or a short one finer."""
-        wanted = min(math.sqrt(16 * snapshots), max(_USUAL_BINS, rate_hz / _USUAL_BIN_HZ))
+        wanted = min(math.sqrt(16 * snapshots), max(SCAN.usual_bins, rate_hz / SCAN.usual_bin_hz))
         wanted = max(
-            wanted, min(1.5 * rate_hz / _USUAL_BIN_HZ, snapshots / _LEAST_ROWS, _USUAL_BINS)
+            wanted,
+            min(1.5 * rate_hz / SCAN.usual_bin_hz, snapshots / SCAN.least_rows, SCAN.usual_bins),
         )
         if self._settings.offsets and self._settings.bandwidth:
-            fine = 2 * _CHANNEL_BINS * rate_hz / self._settings.bandwidth
+            fine = 2 * SCAN.channel_bins * rate_hz / self._settings.bandwidth
             wanted = max(wanted, min(fine, snapshots / 4))
         return min(1 << int(math.log2(wanted)), _MOST_BINS)
 
@@ -164,11 +162,11 @@ class Scanner:
         return slices_for(self._settings.geometry, scan.frame.frequency_hz, bandwidth_hz)
 
     def _left_out(self, scan: Scanned, one: Emission) -> bool:
-        spike = abs(one.centre - scan.zero) < 0.5 and one.width < _SPIKE_BINS
+        spike = abs(one.centre - scan.zero) < 0.5 and one.width < SCAN.spike_bins
         if spike and self._settings.remove_dc is not False:
             return True
         frequency_hz, carrier_hz = scan.frequency_hz(one.centre), scan.frame.frequency_hz
-        too_low = carrier_hz and frequency_hz < _LOWEST_SHARE * carrier_hz
+        too_low = carrier_hz and frequency_hz < SCAN.lowest_share * carrier_hz
         return bool(too_low or self._ignored(frequency_hz))
 
     def _ignored(self, frequency_hz: np.ndarray) -> np.ndarray:

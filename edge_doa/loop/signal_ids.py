@@ -13,8 +13,6 @@ from ..dsp.scan.signature import Signature, distances
 from ..dsp.scan.transmitters import are_like_hops
 from ..frames.settings import MOST_SIGNALS
 
-_MOST_WIDENING = 6.0  # of a signal whose centre has moved; speech widens a carrier in its place
-
 
 class Heard(NamedTuple):
     centre_hz: float
@@ -72,7 +70,7 @@ class SignalIds:
         wider = np.maximum(widths, old_widths) + resolution_hz
         widening = wider / (np.minimum(widths, old_widths) + resolution_hz)
         in_band = (apart < 1.5 * resolution_hz) | (
-            (apart < wider / 2) & (widening < _MOST_WIDENING)
+            (apart < wider / 2) & (widening < SCAN.most_widening)
         )
         reach = widths / 2 + 2 * resolution_hz
         possible = in_band | (same_way & (lows < centres + reach) & (centres - reach < highs))

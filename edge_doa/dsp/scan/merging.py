@@ -36,7 +36,10 @@ def joined(pieces: list[Emission], mean: np.ndarray) -> list[Emission]:
         if gap <= (one.width if lobed else _null(piece)) and apart >= SCAN.same_distance:
             apart = min(apart, _echo_distance(piece, one))
         if _on_its_channel(piece, one, alike=apart < SCAN.other_distance):
-            one.take(piece, its_time=piece.level > 0.03 * one.level or apart >= SCAN.other_distance)
+            one.take(
+                piece,
+                its_time=piece.level > SCAN.turn_level * one.level or apart >= SCAN.other_distance,
+            )
             return True
         if apart >= SCAN.other_distance:  # a crumb between two signals mixes their directions
             return gap <= 1 and piece.width < LOBE_BINS and _is_click(piece, one)
@@ -75,24 +78,32 @@ def _echo_distance(piece: Emission, one: Emission) -> float:
 
 
 def _during(piece: Emission, one: Emission) -> bool:
-    return bool(np.count_nonzero(piece.on & widened(one.on)) > 0.7 * np.count_nonzero(piece.on))
+    return bool(
+        np.count_nonzero(piece.on & widened(one.on))
+        > SCAN.during_share * np.count_nonzero(piece.on)
+    )
 
 
-def _in_step(piece: Emission, one: Emission) -> bool:
-    """Whether both are bursts that start and stop together."""
+def _nearly_in_step(piece: Emission, one: Emission) -> bool:
+    """Whether neighbours are bursts that start and stop together, but for a few rows.
+
+    Parts that lie far apart have to agree in every row, as ``transmitters`` asks.
+    """
     astray = out_of_step(piece.on, one.on)
-    return bool(one.on.mean() < 0.5 and astray.sum() <= 0.1 * one.on.sum())
+    return bool(one.on.mean() < 0.5 and astray.sum() <= SCAN.astray_share * one.on.sum())
 
 
 def _on_its_channel(piece: Emission, one: Emission, *, alike: bool) -> bool:
     """The same band at other times: the same sender again, or another in turn."""
     own, other = piece.core.stop - piece.core.start, one.core.stop - one.core.start
-    return overlap(piece.core, one.core) > 0.6 * (min if alike else max)(own, other)
+    return overlap(piece.core, one.core) > SCAN.channel_overlap * (min if alike else max)(
+        own, other
+    )
 
 
 def _is_click(piece: Emission, one: Emission) -> bool:
     """What a far stronger signal spreads at single moments, as it switches."""
-    if piece.level > 0.05 * one.level or not is_brief(piece.on):
+    if piece.level > SCAN.click_level * one.level or not is_brief(piece.on):
         return False
     return not (piece.on & ~widened(widened(one.on))).any()
 
@@ -122,7 +133,7 @@ def _is_more_of(
         return True  # the farthest swings of FM
     if (
         apart < SCAN.close_distance
-        and _in_step(piece, one)
+        and _nearly_in_step(piece, one)
         and space < min(one.width, piece.width) + LOBE_BINS
     ):
         return True  # two senders in one direction would not also switch together
@@ -132,7 +143,7 @@ def _is_more_of(
         return False
     # The second tone of FSK, or what lies beyond a fade or beyond another signal on top.
     valley = mean[between(piece.core, one.core)].min(initial=np.inf) - 1
-    shallow = valley > min(piece.level, one.level) * piece.on.mean() / 20
+    shallow = valley > min(piece.level, one.level) * piece.on.mean() / SCAN.valley_depth
     return (
         gap <= 1
         and space < 2 * (one.width + piece.width)
@@ -144,17 +155,17 @@ def _is_side_lobe(piece: Emission, one: Emission, *, gap: int, apart: float) -> 
     """Unfiltered symbols have the highest ones, which fall with the square of the distance."""
     away = abs(piece.centre - one.centre)
     away = max(min(away, len(one.energy) - away), 1)
-    if piece.level > 10 * one.level * (one.width / (math.pi * away)) ** 2:
+    if piece.level > SCAN.lobe_margin * one.level * (one.width / (math.pi * away)) ** 2:
         return False
     if piece.level < SCAN.last_lobe_snr:
         return True
     if gap <= 1 and piece.width < LOBE_BINS and away < one.width / 2 + 3 * LOBE_BINS:
         return True  # the window's
-    if _in_step(piece, one) and apart < SCAN.close_distance:
+    if _nearly_in_step(piece, one) and apart < SCAN.close_distance:
         return True
     if one.skirt > one.width and one.splattered is None:
         return gap <= max(one.width / 2, 1)
-    if piece.level > 0.01 * one.level:
+    if piece.level > SCAN.near_lobe_level * one.level:
         return apart < SCAN.close_distance and gap <= _null(piece)
     return apart < SCAN.same_distance and gap <= 1 and piece.width > one.width / 3
 
@@ -172,7 +183,7 @@ def share_overlaps(found: list[Emission]) -> list[Emission]:
         mixed = Signature((sides @ shares).view(complex), middle.signature.snapshots)
         apart = distance(low.signature, high.signature)
         if (
-            shares.min() > 0.02
+            shares.min() > SCAN.least_mixed_share
             and apart >= SCAN.other_distance
             and distance(mixed, middle.signature) < SCAN.close_distance
         ):

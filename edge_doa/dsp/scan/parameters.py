@@ -11,6 +11,44 @@ SIMULATED = "chosen on simulated bands other than the benchmark's"
 
 @dataclass
 class ScanTuning:
+    # The spectrogram
+    usual_bins: int = given(
+        2048,
+        unit="bins",
+        meaning="of a frame that is long enough for them",
+        basis="1.2 kHz each at 2.4 MS/s",
+    )
+    usual_bin_hz: float = given(
+        1200.0,
+        unit="Hz",
+        meaning="the width of a bin at higher rates",
+        basis="ten in a channel of 12.5 kHz",
+    )
+    least_rows: int = given(
+        16,
+        unit="rows",
+        meaning="of a short frame, whose bins are made fine enough for 12.5 kHz channels",
+        basis=SIMULATED,
+    )
+    channel_bins: int = given(
+        16,
+        unit="bins",
+        meaning="the fewest that a fixed channel gets, if the frame allows",
+        basis="the window's lobe then costs it a quarter at most",
+    )
+    spike_bins: float = given(
+        2.0,
+        unit="bins",
+        meaning="the widest that a receiver's wandering DC offset gets",
+        basis="under the window's own width",
+    )
+    lowest_share: float = given(
+        0.05,
+        unit="share of the carrier",
+        meaning="below which a frequency is left out",
+        basis="nearer to 0 Hz, an array tells no direction",
+    )
+
     # Detection
     least_snr: float = given(
         0.25,
@@ -66,6 +104,27 @@ class ScanTuning:
         meaning="the same against the scatter of the rows",
         basis="noise passes it in one row of 30,000",
     )
+    splattering_snr: float = given(
+        30.0,
+        unit="power ratio",
+        meaning="from which a burst's switching is cleared from the rest of the band",
+        basis=SIMULATED,
+    )
+    most_splattered_rows: int = given(
+        5,
+        unit="rows",
+        meaning="from which a loud stretch is a burst of its own, and no switching",
+        basis=SIMULATED,
+    )
+    most_pieces: int = given(
+        400,
+        unit="pieces",
+        meaning="that are followed in one frame",
+        basis="a bound on the work, and six for each signal that is reported",
+    )
+    most_broadband_bursts: int = given(
+        8, unit="bursts", meaning="that are looked at in one frame", basis="a bound on the work"
+    )
 
     # The noise floor
     least_outside_noise: float = given(
@@ -115,6 +174,24 @@ class ScanTuning:
         meaning="from which two pieces are from different directions",
         basis="9°",
     )
+    signature_rows: int = given(
+        24,
+        unit="rows",
+        meaning="the fewest that are sampled for a signature, if there are as many",
+        basis=SIMULATED,
+    )
+    signature_cells: int = given(
+        1024,
+        unit="cells",
+        meaning="that are sampled for the signature of a narrow piece",
+        basis="its coherences are then good to 3%",
+    )
+    least_mixed_share: float = given(
+        0.02,
+        unit="share",
+        meaning="that each neighbour has in a piece that is only their overlap",
+        basis=SIMULATED,
+    )
     second_wave: float = given(
         0.1, unit="power ratio", meaning="from which a bin holds two waves", basis=SIMULATED
     )
@@ -140,6 +217,54 @@ class ScanTuning:
         unit="power ratio",
         meaning="of a key click that is dropped without a direction",
         basis=SIMULATED,
+    )
+    click_level: float = given(
+        0.05,
+        unit="power ratio",
+        meaning="below which a brief piece during a signal is its switching",
+        basis=SIMULATED,
+    )
+    during_share: float = given(
+        0.7,
+        unit="share of a piece's rows",
+        meaning="in which a signal is on, for the piece to come during it",
+        basis=SIMULATED,
+    )
+    astray_share: float = given(
+        0.1,
+        unit="share of a burst's rows",
+        meaning="in which a neighbour that is in step with it may differ",
+        basis=SIMULATED,
+    )
+    channel_overlap: float = given(
+        0.6,
+        unit="share of the bins",
+        meaning="that two pieces have in common on one channel",
+        basis=SIMULATED,
+    )
+    turn_level: float = given(
+        0.03,
+        unit="power ratio",
+        meaning="above which a piece on a signal's channel adds its rows to the signal's",
+        basis=SIMULATED,
+    )
+    valley_depth: float = given(
+        20.0,
+        unit="power ratio",
+        meaning="the deepest fade within one signal",
+        basis="13 dB; a Rayleigh fade is deeper for 5% of the time",
+    )
+    lobe_margin: float = given(
+        10.0,
+        unit="power ratio",
+        meaning="by which a side lobe may pass that of unfiltered symbols",
+        basis=SIMULATED,
+    )
+    near_lobe_level: float = given(
+        0.01,
+        unit="power ratio",
+        meaning="above which a side lobe has to lie next to its signal",
+        basis="-20 dB, between the second and third side lobes of unfiltered symbols",
     )
     spur_level: float = given(
         0.0003,
@@ -179,6 +304,18 @@ class ScanTuning:
         unit="share of a hop",
         meaning="the longest pause between two hops",
         basis="a synthesiser settles in less",
+    )
+    most_lines: int = given(
+        48,
+        unit="lines",
+        meaning="that are searched for a comb",
+        basis="a bound on the work, which grows with their square",
+    )
+    most_widening: float = given(
+        6.0,
+        unit="ratio of widths",
+        meaning="of a signal that keeps its id although its centre has moved",
+        basis="chosen on simulated speech, which widens a carrier in its place",
     )
 
     # A signal's covariance

@@ -18,9 +18,6 @@ from .timing import rows_on, switching, widened, without_ends
 from .transients import Transients
 from .transmitters import by_transmitter
 
-_MOST_PIECES, _MOST_BURSTS, _MOST_SPLATTERED_ROWS = 400, 8, 5
-_SIGNATURE_ROWS, _SIGNATURE_CELLS = 24, 1024
-
 
 class Search:
     """``levels`` is the power in units of the noise. What has been found is set to 1.
@@ -42,7 +39,7 @@ class Search:
     @property
     def exhausted(self) -> bool:
         """Whether it gave up before the band was empty."""
-        return self._pieces >= _MOST_PIECES or self._wanted <= 0
+        return self._pieces >= SCAN.most_pieces or self._wanted <= 0
 
     def run(self) -> list[Emission]:
         length = self._rows * SCAN.look_ratio
@@ -63,8 +60,8 @@ class Search:
         loud = self._transients.loud
         stretches = np.flatnonzero(np.diff(loud, prepend=False, append=False)).reshape(-1, 2)
         bursts, whole = [], slice(0, self._bins)
-        for start, stop in spread(stretches, _MOST_BURSTS).tolist():
-            if stop - start < _MOST_SPLATTERED_ROWS and switched[start:stop].any():
+        for start, stop in spread(stretches, SCAN.most_broadband_bursts).tolist():
+            if stop - start < SCAN.most_splattered_rows and switched[start:stop].any():
                 continue
             on = np.zeros(self._rows, bool)
             on[start:stop] = True
@@ -72,7 +69,7 @@ class Search:
             for one in found:
                 if (one.on & widened(on)).any() and one.on.sum() > stop - start:
                     excess[one.extent] = 0
-            sampled = spread(np.arange(start, stop), _SIGNATURE_ROWS // 3)
+            sampled = spread(np.arange(start, stop), SCAN.signature_rows // 3)
             burst = Emission.of_bins(
                 self._spectrogram.covariances(sampled, whole),
                 sampled_rows=len(sampled),
@@ -173,7 +170,7 @@ class Search:
         return on
 
     def _sampled(self, on: np.ndarray, bins: int) -> np.ndarray:
-        return spread(np.flatnonzero(on), max(_SIGNATURE_ROWS, _SIGNATURE_CELLS // bins))
+        return spread(np.flatnonzero(on), max(SCAN.signature_rows, SCAN.signature_cells // bins))
 
     def _where(self, spectrum: np.ndarray, on: np.ndarray, near: slice) -> tuple[slice, np.ndarray]:
         """The bins of the signal that peaks within ``near``, and the covariance of each."""
@@ -199,7 +196,7 @@ class Search:
 
     def _clear_splatter(self, piece: Emission) -> None:
         """A burst that starts or stops abruptly spreads over the band in that row."""
-        if piece.level < 30:
+        if piece.level < SCAN.splattering_snr:
             return
         rows, bins = np.flatnonzero(switching(piece.on)), np.arange(self._bins)
         splatter, outside = piece.splatter(bins), np.abs(bins - piece.centre) - piece.width / 2

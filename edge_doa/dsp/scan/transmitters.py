@@ -17,8 +17,6 @@ from .signature import distances
 from .spectrogram import LOBE_BINS, Spectrogram
 from .timing import out_of_step, widened
 
-_MOST_LINES = 48  # that are searched for a comb
-
 
 def by_transmitter(
     found: list[Emission], spectrogram: Spectrogram, calm: np.ndarray
@@ -132,7 +130,7 @@ def _keyed_alike(first: np.ndarray, second: np.ndarray, rows: np.ndarray) -> boo
 def _combs(found: list[Emission], close: np.ndarray) -> Iterator[tuple[int, int]]:
     """Pairs of evenly spaced lines, which a periodic modulation gives and which never change."""
     lines = [n for n, one in enumerate(found) if one.width <= SCAN.line_bins and close[n].any()]
-    lines = sorted(lines[:_MOST_LINES], key=lambda place: found[place].centre)
+    lines = sorted(lines[: SCAN.most_lines], key=lambda place: found[place].centre)
     centres = np.array([one.centre for one in found])
     for low, high in itertools.combinations(lines, 2):
         between = close[low] & close[high] & (np.abs(2 * centres - centres[[low, high]].sum()) < 1)

@@ -14,18 +14,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..geometry.space import Space
-
-# The motion model. Both are assumptions: a source takes some tens of frames to change its rate.
-_ACCELERATION = 0.03**2  # variance of the process noise, in degrees per frame squared
-_FIRST_RATE = 2.0**2  # variance of a new track's rate, in degrees per frame
-_USUAL_STD_DEG, _LEAST_STD_DEG = 1.5, 0.02
-# Limits of the adaptive factor on a measurement's stated variance.
-_LEAST_NOISE_SCALE, _MOST_NOISE_SCALE = 0.1, 16.0
-_GATE_SIGMAS, _LEAST_GATE_DEG, _WIDEST_GATE_DEG = 4.0, 4.0, 20.0
-_TAKEOVER_DEG = 10.0  # within which a new track takes the id of one that has lost its source
-# An array resolves two sources from so many error bars of their merged measurement, and a crossing
-# stays unresolved for at most so many frames. Both cover the crossings of benchmarks/station.py.
-_RESOLUTION_SIGMAS, _MOST_UNRESOLVED_FRAMES = 18.0, 60
+from .parameters import TRACKING
 
 
 class TrackLogic(NamedTuple):
@@ -34,9 +23,9 @@ class TrackLogic(NamedTuple):
     confirming_hits: int = 3
     tentative_misses: int = 1  # that a track survives before it is confirmed
     coasting: int = 20  # and after
-    first_rate: float = _FIRST_RATE  # variance
+    first_rate: float = TRACKING.first_rate_std**2  # variance
     kept_rate: float = 1.0  # the share of its rate that a coasting track keeps for each frame
-    least_gate_deg: float = _LEAST_GATE_DEG
+    least_gate_deg: float = TRACKING.least_gate_deg
     # The share of a jump's square that joins the variances, so that a second jump is followed.
     manoeuvre: float = 0.0
 
@@ -56,7 +45,7 @@ TALKERS = TrackLogic(
 
 class Measurement(NamedTuple):
     angle_deg: float
-    std_deg: float = _USUAL_STD_DEG
+    std_deg: float = TRACKING.usual_std_deg
     elevation_deg: float = 0.0
     elevation_std_deg: float = 0.0
 
@@ -82,9 +71,10 @@ class _Axis:
     noise_scale: float = 1.0  # an error bar holds a steady part, and may miss a room's echoes
 
     def predict(self) -> None:
-        self.variance += 2 * self.covariance + self.rate_variance + _ACCELERATION / 3
-        self.covariance += self.rate_variance + _ACCELERATION / 2
-        self.rate_variance += _ACCELERATION
+        process_noise = TRACKING.acceleration_std**2
+        self.variance += 2 * self.covariance + self.rate_variance + process_noise / 3
+        self.covariance += self.rate_variance + process_noise / 2
+        self.rate_variance += process_noise
 
     def innovation_variance(self, std: float) -> float:
         return self.variance + self.noise_scale * std**2
@@ -103,14 +93,16 @@ class _Axis:
         self.covariance += jump / 2
         nis = min(innovation**2 / expected, 9)  # normalised innovation squared, 1 on average
         scale = self.noise_scale * (0.92 + 0.08 * nis)
-        self.noise_scale = min(max(scale, _LEAST_NOISE_SCALE), _MOST_NOISE_SCALE)
+        self.noise_scale = min(max(scale, TRACKING.least_noise_scale), TRACKING.most_noise_scale)
         return gain * innovation
 
 
 def _arc_stds(seen: Measurement) -> tuple[float, float]:
     """Sideways and upwards, in degrees of arc."""
     sideways = seen.std_deg * math.cos(math.radians(seen.elevation_deg))
-    return max(sideways, _LEAST_STD_DEG), max(seen.elevation_std_deg, _LEAST_STD_DEG)
+    return max(sideways, TRACKING.least_std_deg), max(
+        seen.elevation_std_deg, TRACKING.least_std_deg
+    )
 
 
 @dataclass(eq=False)
@@ -174,7 +166,10 @@ class _Filter:
         axes = zip((self.sideways, self.upwards), arcs, _arc_stds(seen), (1, 3), strict=True)
         for axis, arc, std, widening in axes:  # a flat array's elevations scatter widely
             variance = axis.innovation_variance(std)
-            gate = min(max(_GATE_SIGMAS * math.sqrt(variance), least_gate_deg), _WIDEST_GATE_DEG)
+            gate = min(
+                max(TRACKING.gate_sigmas * math.sqrt(variance), least_gate_deg),
+                TRACKING.widest_gate_deg,
+            )
             if abs(arc) >= gate * widening:
                 return None
             total += arc**2 / variance + math.log(variance)
@@ -209,7 +204,7 @@ def _merged_measurement(one: _Filter, other: _Filter, free: dict[int, Measuremen
     the arc between them, and it is not clearly nearer to either one.
     """
     apart, rate = one.apart(other), one.relative_rate(other)
-    if apart > rate * _MOST_UNRESOLVED_FRAMES / 2:
+    if apart > rate * TRACKING.most_unresolved_frames / 2:
         return None
     # Two strong sources merge into a very sharp angle, but coasting tracks know their places only
     # to about one frame's relative motion.
@@ -217,14 +212,14 @@ def _merged_measurement(one: _Filter, other: _Filter, free: dict[int, Measuremen
     near = [
         index
         for index, seen in free.items()
-        if one.away(seen) + other.away(seen) < apart + 2 * _GATE_SIGMAS * stds[index]
+        if one.away(seen) + other.away(seen) < apart + 2 * TRACKING.gate_sigmas * stds[index]
     ]
     if len(near) != 1:
         return None
     seen, std = free[near[0]], stds[near[0]]
     off_middle = abs(one.away(seen) - other.away(seen)) / 2
-    central = off_middle < max(apart / 4, _GATE_SIGMAS * std)
-    return near[0] if central and apart < _RESOLUTION_SIGMAS * std else None
+    central = off_middle < max(apart / 4, TRACKING.gate_sigmas * std)
+    return near[0] if central and apart < TRACKING.resolution_sigmas * std else None
 
 
 def _coast_unresolved(filters: list[_Filter], free: dict[int, Measurement]) -> list[_Filter]:
@@ -234,7 +229,7 @@ def _coast_unresolved(filters: list[_Filter], free: dict[int, Measurement]) -> l
     """
     unresolved: list[_Filter] = []
     for one, other in itertools.combinations(filters, 2):
-        if max(one.unresolved, other.unresolved) >= _MOST_UNRESOLVED_FRAMES:
+        if max(one.unresolved, other.unresolved) >= TRACKING.most_unresolved_frames:
             continue
         if (index := _merged_measurement(one, other, free)) is not None:
             del free[index]
@@ -306,7 +301,7 @@ class Tracker:
         """A newcomer beside a track that has lost its source is that source, and takes its id."""
         for old in self._filters:
             lost = old.id and old.misses >= self._logic.confirming_hits
-            if lost and new.apart(old) < _TAKEOVER_DEG:
+            if lost and new.apart(old) < TRACKING.takeover_deg:
                 new.id, old.id = old.id, None
                 old.misses += self._logic.coasting
                 return

@@ -21,7 +21,6 @@ from .parameters import SOUND
 _CHANCE_MEAN, _CHANCE_VARIANCE = 1 / 4, 1.3**2 * 5 / 16
 CORRELATED_BINS = 2.0  # Hann windows make neighbours alike, which doubles the variance of a sum
 _CHANCE_POWER = 1.06  # of a pair's coherence: above 1, since windows overlap
-_LEAST_NEW = 0.02  # of a term's power: what lies beside the terms before it, for it to count
 
 
 def coherences(spectra: np.ndarray) -> np.ndarray:
@@ -76,7 +75,7 @@ def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def _unit(vectors: np.ndarray, pairs: int) -> np.ndarray:
     powers = _dot(vectors, vectors)
-    return vectors * ((powers > _LEAST_NEW * pairs) * (powers + 1e-30) ** -0.5)[:, None]
+    return vectors * ((powers > SOUND.least_new_share * pairs) * (powers + 1e-30) ** -0.5)[:, None]
 
 
 class Support(NamedTuple):
@@ -126,7 +125,9 @@ class Residual:
         """``waves`` are from ``Pairs.waves``."""
         count, bins, products = len(self.pairs), len(waves), waves @ self.columns
         new = count - np.einsum("bdt,bdt->bd", products[..., 1:], products[..., 1:])
-        cosines = products[..., 0] * np.sqrt(self._scales / np.maximum(new, _LEAST_NEW * count))
+        cosines = products[..., 0] * np.sqrt(
+            self._scales / np.maximum(new, SOUND.least_new_share * count)
+        )
         shares = np.square(cosines.clip(0, 1 - SOUND.model_error**2 / 4))
         ratios = -count * np.add.reduce(np.log1p(-shares), dtype=float)
         by_ratio = (ratios - _CHANCE_MEAN * bins) * _CHANCE_VARIANCE**-0.5

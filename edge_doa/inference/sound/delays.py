@@ -17,10 +17,6 @@ from .coherence import CORRELATED_BINS, Pairs, Residual
 from .parameters import SOUND
 from .peaks import Detection
 
-_LAGS_PER_CYCLE = 8  # of the highest frequency: the nearest lag is then within 23°
-_RESOLVED = 0.3  # a grid's step in u, times the aperture in wavelengths
-_WIDE_STEP = 0.02  # in u: of the first grid of a wide array
-_KEPT_CELLS, _CANDIDATES = 96, 16
 _THIRDS = np.array([-1, 0, 1]) / 3
 
 
@@ -77,7 +73,7 @@ class DelaySearch:
         self.pairs, analysis = pairs, pairs.analysis
         self._analysis, self._space = analysis, analysis.space
         top = analysis.first_bin + len(analysis.frequencies_hz)
-        self.points = 1 << (_LAGS_PER_CYCLE * top - 1).bit_length()
+        self.points = 1 << (SOUND.lags_per_cycle * top - 1).bit_length()
         self.lags_per_s = self.points * analysis.rate_hz / analysis.length
         self._baselines = (
             pairs.points_s[pairs.first] - pairs.points_s[pairs.second]
@@ -87,12 +83,12 @@ class DelaySearch:
         most = int(self._lengths.max()) + 1 + self._slack
         self.lags = np.arange(-most, most + 1)
         self._zeros = most + len(self.lags) * np.arange(len(pairs))[:, None]
-        self._resolution = _RESOLVED / analysis.apertures_wl[-1]
+        self._resolution = SOUND.resolving_step / analysis.apertures_wl[-1]
         beams = 1 + (2 * analysis.apertures_wl[-1]) ** self._space.axes
         self.least_sigmas = float(np.sqrt(2 * np.log(beams / SOUND.false_alarms)))
         self._step, self._grid = analysis.step, analysis.grid
-        if not analysis.scale.compact and self._step > max(_WIDE_STEP, self._resolution):
-            self._step, self._grid = _WIDE_STEP, self._space.grid(_WIDE_STEP)
+        if not analysis.scale.compact and self._step > max(SOUND.wide_step, self._resolution):
+            self._step, self._grid = SOUND.wide_step, self._space.grid(SOUND.wide_step)
 
     def places(self, directions: np.ndarray) -> np.ndarray:
         """Those of each pair's delay in ``Correlations``: ``(pairs, D)``."""
@@ -124,16 +120,16 @@ class DelaySearch:
         cells, step = self._grid, self._step
         scores = self._in_cells(correlations, self._grid_places, step)
         if step <= self._resolution and cells is self._analysis.grid:
-            tops = self._analysis.grid_maxima(scores)[:_CANDIDATES]
+            tops = self._analysis.grid_maxima(scores)[: SOUND.candidates]
             return cells[:, tops[_rivals(scores[tops])]]
         while step > self._resolution / 2:
-            cells = self._divided(cells[:, np.argsort(-scores)[:_KEPT_CELLS]], step)
+            cells = self._divided(cells[:, np.argsort(-scores)[: SOUND.kept_cells]], step)
             step /= 3
             scores = self._in_cells(correlations, self.places(cells), step)
         u = self._space.vectors(cells)
         chosen: list[np.intp] = []
         scores[~_rivals(scores)] = -np.inf
-        while len(chosen) < _CANDIDATES and np.isfinite(scores.max()):
+        while len(chosen) < SOUND.candidates and np.isfinite(scores.max()):
             chosen.append(scores.argmax())
             scores[np.linalg.norm(u - u[:, chosen[-1:]], axis=0) < 2 * self._resolution] = -np.inf
         return cells[:, chosen]
@@ -152,7 +148,8 @@ class DelaySearch:
             return plane
         bent = self._bent_wave(residual, correlations)
         # It has a delay for each microphone, and has to be clearly better for that.
-        return bent if bent.sigmas > 1.2 * plane.sigmas + len(self.pairs.elements) ** 0.5 else plane
+        least_sigmas = SOUND.bent_advantage * plane.sigmas + len(self.pairs.elements) ** 0.5
+        return bent if bent.sigmas > least_sigmas else plane
 
     def plane_wave(self, residual: Residual, candidates: np.ndarray) -> Wave:
         """The best of the peaks near ``candidates``. The others, its aliases, widen its error."""

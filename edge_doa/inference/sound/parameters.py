@@ -160,6 +160,53 @@ class SoundTuning:
         meaning="what a few waves explain in a frame without echoes",
         basis=ROOMS,
     )
+    least_new_share: float = given(
+        0.02,
+        unit="of a term's power",
+        meaning="what has to lie beside the terms before it, for it to count",
+        basis="what a right model leaves unexplained, which is model_error squared",
+    )
+    repeated_memory: float = given(
+        0.5,
+        unit="of a full memory",
+        meaning="from which a direction has been heard again, and is not checked",
+        basis="one detection alone does not reach it",
+    )
+
+    # The search over delays
+    lags_per_cycle: int = given(
+        8,
+        unit="lags",
+        meaning="of the correlations, in a cycle of the highest frequency",
+        basis="the nearest lag is then within 23°",
+    )
+    resolving_step: float = given(
+        0.3,
+        unit="u, times the aperture in wavelengths",
+        meaning="the step of a grid that resolves a peak",
+        basis="under a third of the way to its first null",
+    )
+    wide_step: float = given(
+        0.02,
+        unit="u",
+        meaning="the step of a wide array's first grid",
+        basis="about 1°; later grids divide its best cells",
+    )
+    kept_cells: int = given(
+        96,
+        unit="cells",
+        meaning="that are divided again at each step",
+        basis="a bound on the work, and six for each candidate",
+    )
+    candidates: int = given(
+        16, unit="peaks", meaning="that are climbed", basis="a bound on the work"
+    )
+    bent_advantage: float = given(
+        1.2,
+        unit="ratio of standard deviations",
+        meaning="by which a bent wave front has to beat the plane one",
+        basis="chosen on simulated wide arrays",
+    )
 
 
 SOUND = SoundTuning()

@@ -18,8 +18,6 @@ from .peaks import Detection
 from .points import Points
 from .votes import Ballot, cast
 
-_REPEATED = 0.5  # a memory reaches this only with a second detection
-
 
 class Reading(NamedTuple):
     found: list[Detection]
@@ -52,7 +50,7 @@ class Hearing:
         checks = sources != 0 and not ballot.dies_away  # along a bare room, a tail is two waves
         if proposed and memory is not None:  # what was heard a moment ago has passed the check
             places = [self.analysis.distances(one.direction).argmin() for one in proposed]
-            checks = checks and memory[places].min() < _REPEATED
+            checks = checks and memory[places].min() < SOUND.repeated_memory
         checked = evidence.checked(proposed, most) if evidence and checks else None
         if not (evidence and checked):
             return Reading(proposed, ballot.scores, fit)

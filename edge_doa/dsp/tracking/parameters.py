@@ -1,0 +1,84 @@
+"""The tuning values of the tracker. ``TrackLogic`` has those that differ for talkers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..parameters import given
+
+_SLOW = "an assumption: a source takes some tens of frames to change its rate"
+_CROSSINGS = "it covers the crossings of benchmarks/station.py"
+
+
+@dataclass
+class TrackingTuning:
+    # The motion model
+    acceleration_std: float = given(
+        0.03, unit="degrees per frame squared", meaning="the process noise", basis=_SLOW
+    )
+    first_rate_std: float = given(
+        2.0, unit="degrees per frame", meaning="the uncertainty of a new track's rate", basis=_SLOW
+    )
+
+    # Measurements
+    usual_std_deg: float = given(
+        1.5,
+        unit="degrees",
+        meaning="the error of a measurement that states none",
+        basis="an assumption: about that of a line of four in field conditions",
+    )
+    least_std_deg: float = given(
+        0.02,
+        unit="degrees",
+        meaning="the least error that is believed",
+        basis="it keeps the filter's gain below 1",
+    )
+    least_noise_scale: float = given(
+        0.1,
+        unit="ratio",
+        meaning="the least adaptive factor on a measurement's stated variance",
+        basis="error bars are up to three times too wide",
+    )
+    most_noise_scale: float = given(
+        16.0, unit="ratio", meaning="the largest such factor", basis="the square of the gate"
+    )
+
+    # Association
+    gate_sigmas: float = given(
+        4.0,
+        unit="standard deviations",
+        meaning="the size of the gate",
+        basis="a Gaussian error leaves it once in 16,000 frames",
+    )
+    least_gate_deg: float = given(
+        4.0,
+        unit="degrees",
+        meaning="the narrowest gate",
+        basis="an assumption: two frames at the rate that a new track may have",
+    )
+    widest_gate_deg: float = given(
+        20.0,
+        unit="degrees",
+        meaning="the widest gate",
+        basis="an assumption: the least gap between sources on a circle in field conditions",
+    )
+    takeover_deg: float = given(
+        10.0,
+        unit="degrees",
+        meaning="within which a new track takes the id of one that has lost its source",
+        basis="an assumption: half of the widest gate",
+    )
+
+    # Crossings
+    resolution_sigmas: float = given(
+        18.0,
+        unit="error bars of the merged measurement",
+        meaning="the gap from which an array resolves two sources",
+        basis=_CROSSINGS,
+    )
+    most_unresolved_frames: int = given(
+        60, unit="frames", meaning="the longest that a crossing stays unresolved", basis=_CROSSINGS
+    )
+
+
+TRACKING = TrackingTuning()
