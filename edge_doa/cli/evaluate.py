@@ -17,6 +17,7 @@ from ..loop.settings import Settings
 from ..loop.station import Station
 from ..text.tables import cell, paragraph, render
 from . import options
+from .help import GroupedCommand
 
 _FIGURES = {
     "mean_deg": "Error in degrees: mean",
@@ -40,7 +41,7 @@ _KEY = (
 )
 
 
-@click.command("eval")
+@click.command("eval", cls=GroupedCommand)
 @click.argument("data", nargs=-1, required=True)
 @options.reading
 @options.estimating
@@ -73,9 +74,7 @@ def command(
     stations = [Station(rival) for rival in rivals]
     scores = [Score(settings.geometry.space.period_deg) for _ in rivals]
     labelled = labelled_frames(settings, data, angles, elevations)
-    sound = False
     for frame, truth in itertools.islice(labelled, frames):
-        sound = frame.real
         for station, score in zip(stations, scores, strict=True):
             free = told = station.estimate(frame, None)
             if free.sources != len(truth):
@@ -86,18 +85,18 @@ def command(
         for station, score in zip(stations, scores, strict=True)
     ]
     if style == "table":
-        click.echo(_explained(rows, scores, sound=sound))
+        click.echo(_explained(rows, scores))
     else:
         click.echo(
             json.dumps(rows, indent=2) if style == "json" else "\n".join(map(json.dumps, rows))
         )
 
 
-def _explained(rows: list[dict[str, Any]], scores: list[Score], *, sound: bool) -> str:
+def _explained(rows: list[dict[str, Any]], scores: list[Score]) -> str:
     if rows[0]["model"] != NO_MODEL:
         names = ["learned", CLASSICAL]
         which = f"Learned is the model {rows[0]['model']}; classical uses no network. "
-        closing = conclusion(*scores, sound=sound)
+        closing = conclusion(*scores)
     else:
         rows = rows[:1] if rows[0] == rows[-1] else rows
         names, which = [CLASSICAL] * len(rows), ""

@@ -17,6 +17,8 @@ class Score:
 
     period_deg: float
     errors_deg: dict[int, float] = field(default_factory=dict)  # by frame, where it has angles
+    sources: dict[int, int] = field(default_factory=dict)  # the true count, for the same frames
+    shifts_deg: list[float] = field(default_factory=list)  # their angles less the truth, averaged
     sphere_errors_deg: list[float] = field(default_factory=list)
     elevation_errors_deg: list[float] = field(default_factory=list)
     outside: list[bool] = field(default_factory=list)  # each angle: is it two standard errors off?
@@ -46,7 +48,8 @@ class Score:
             return
         angles, elevations = estimate.angles_deg, estimate.elevations_deg
         self.errors_deg[frame] = float(rmspe_deg(angles, truth_deg, self.period_deg))
-        misses = np.abs(wrap_deg(angles[:, None] - truth_deg, self.period_deg))
+        shifts = wrap_deg(angles[:, None] - truth_deg, self.period_deg)
+        misses = np.abs(shifts)
         rows = np.arange(estimate.sources)
         if true_elevations_deg is None or elevations is None or estimate.elevation_std_deg is None:
             partners = pair_up(misses**2)
@@ -59,6 +62,8 @@ class Score:
             heights = np.abs(elevations - true_elevations_deg[partners])
             self.elevation_errors_deg += heights.tolist()
             self.elevations_outside += (heights > 2 * estimate.elevation_std_deg).tolist()
+        self.sources[frame] = estimate.sources
+        self.shifts_deg.append(float(shifts[rows, partners].mean()))
         self.outside += (misses[rows, partners] > 2 * estimate.std_deg).tolist()
 
     def figures(self) -> dict[str, float | None]:

@@ -17,25 +17,41 @@ def evaluate(scene, *words, array=ULA4):
 
 
 @pytest.mark.parametrize(
-    ("scene", "outcome", "explained"),
+    ("scene", "outcome"),
     [
-        (["--angles=10,25", "--coherent", *ROUGH, "--frames", 300], "learned method did", False),
-        (["--angles=-20,35", "--coherent", "--frames", 200], "Neither method's angles", True),
-        (
-            ["--angles=10,20", "--coherent", "--snr", 35, "--frames", 300],
-            "classical method did",
-            True,
-        ),
-        (["--angles=20"], "Neither method's angles", True),
-        (["--angles=20", "--frames", 3], "at least 10 frames", False),
-        (["--sources", 0], "Too few frames have angles", False),
+        (["--angles=10,25", "--coherent", *ROUGH, "--frames", 300], "learned method did"),
+        (["--angles=-20,35", "--coherent", "--frames", 200], "Neither method's angles"),
+        (["--angles=10,20", "--coherent", "--snr", 35, "--frames", 300], "classical method did"),
+        (["--angles=20"], "Neither method's angles"),
+        (["--angles=20", "--frames", 3], "at least 10 frames"),
+        (["--sources", 0], "Too few frames have angles"),
     ],
 )
-def test_it_ends_by_saying_which_did_better(scene, outcome, explained):
+def test_it_ends_by_saying_which_did_better(scene, outcome):
     words = evaluate(scene)
     assert "root mean square periodic error" in words
     assert outcome in words
-    assert ("well-calibrated" in words) == explained
+
+
+FINDINGS = "has one source", "with several", "same side", "too narrow"
+
+
+@pytest.mark.parametrize(
+    ("scene", "words", "found"),
+    [
+        (["--angles=-20,35", "--coherent"], [], []),
+        (["--angles=-20,35", "--coherent", *ROUGH], [], []),
+        (["--angles=20"], [], ["has one source"]),
+        (["--sources", "1,2", *ROUGH], [], ["with several"]),
+        (["--angles=-20,35"], ["--angles=-23,32"], ["same side", "too narrow"]),
+        (["--angles=-20,35"], ["--angles=-23,38"], ["too narrow"]),
+    ],
+)
+def test_it_explains_only_what_the_frames_show(scene, words, found):
+    said = evaluate([*scene, "--frames", 100], *words)
+    assert [finding for finding in FINDINGS if finding in said] == found
+    assert ("3.0 degrees above the labels" in said) == ("same side" in found)
+    assert "echo" not in said and "room" not in said
 
 
 @pytest.mark.parametrize(
