@@ -17,7 +17,7 @@ from heimdall import Receiver
 from prometheus_client.parser import text_string_to_metric_families
 from selenium import webdriver
 from streets import mbtiles
-from support import ULA4, device, free_port, refuse, running, scene, tool, until
+from support import ULA4, device, free_port, refuse, running, scene, succeed_here, tool, until
 
 CIRCLE = "uca:5:0.3wl"
 
@@ -194,6 +194,17 @@ def test_the_page_gives_error_bars_and_a_map_of_the_sky(browser):
             const x = width / 2 + reach * Math.cos(turn), y = height / 2 - reach * Math.sin(turn);
             return [...canvas.getContext('2d').getImageData(x, y, 1, 1).data];"""
         assert browser.execute_script(dot) == [76, 201, 240, 255]
+
+
+@pytest.mark.parametrize(("array", "name"), [(CIRCLE, "a.npy"), ("respeaker-usb", "a.wav")])
+def test_only_radio_has_a_card_of_eigenvalues(array, name, browser):
+    succeed_here("simulate", "--array", array, "--angles", 70, "--frames", 40, "-o", name)
+    with served("run", name, "--array", array, "--fps", 1, "--format", "none") as (port, _):
+        browser.get(f"http://127.0.0.1:{port}/")
+        until(lambda: text(browser, "levels"))
+        assert ("eigenvalues" in browser.find_element("tag name", "main").text.lower()) == (
+            name == "a.npy"
+        )
 
 
 def test_the_page_and_the_map_lines_say_which_arrival_leads(browser):

@@ -32,6 +32,8 @@ function drawBars(id, levels, top, kind) {
 function showChannels({ record, eigenvalues, levels_db: levels }) {
   const faults = [...(record.dead_channels || []), ...(record.clipped_channels || [])];
   const sources = record.angles_deg.length;
+  // Sound, tags and a device's own bearings have none. A squelched frame does not take the card away.
+  if (eigenvalues.length) $("eigenvalues-card").hidden = false;
   drawBars("eigenvalues", eigenvalues.map((v) => 10 * Math.log10(v)), 0, (n) => n < sources ? "signal" : "");
   drawBars("levels", levels, Math.max(...levels.filter(Number.isFinite)), (n) => faults.includes(n) ? "fault" : "signal");
 }
@@ -158,7 +160,10 @@ function showLink(kind, text) {
 function receive(state) {
   const restarted = latest !== null && state.run !== latest.run;
   rows = restarted ? [] : rows.concat(state.rows).slice(-ROWS);
-  if (restarted) tapped = followed = null;
+  if (restarted) {
+    tapped = followed = null;
+    $("eigenvalues-card").hidden = true;
+  }
   latest = state;
   showPose(state);
   if (!state.signals) return showLink("waiting", "waiting for data");
