@@ -14,12 +14,14 @@ from edge_doa.training.recipe import read_recipe
 
 HERE = Path(__file__).parent
 EXPECTED = json.loads((HERE / "expected.json").read_text())
+SECOND = HERE / "0.2.0"
+EXPECTED_OF_SECOND = json.loads((SECOND / "expected.json").read_text())
 TOLERANCE = 0.05  # int8 rounding may differ by a count between processors
 TRACK_TOLERANCE = 1.0  # the tracker weighs each angle by its error bar, which 0.1.0 did not have
 
 
-def output_of(case):
-    return succeed(*case["command"].split(), cwd=HERE).stdout
+def output_of(case, folder=HERE):
+    return succeed(*case["command"].split(), cwd=folder).stdout
 
 
 def assert_holds(found, released, tolerance=TOLERANCE):
@@ -93,3 +95,48 @@ def test_a_settings_file_with_a_sources_own_options_makes_a_kit():
     succeed("deploy", "--config", "settings.toml", "-o", "kit")
     settings = read_toml("kit/settings.toml")
     assert (settings["set_frequency"], settings["set_gain"]) == (433e6, 15.7)
+
+
+@pytest.mark.parametrize("name", ["sound model", "bearings frames", "fixes"])
+def test_records_of_the_second_release(name):
+    case = EXPECTED_OF_SECOND["records"][name]
+    found = parse(output_of(case, SECOND))
+    assert_holds(found, case["output"])
+    for line, released in zip(found, case["output"], strict=True):
+        assert line.get("position") == pytest.approx(released.get("position"), abs=1e-6)
+
+
+def test_a_radio_model_of_the_second_release_gives_its_angles():
+    case = EXPECTED_OF_SECOND["records"]["model alone"]
+    released = [{"angles_deg": line["angles_deg"]} for line in case["output"]]
+    assert_holds(parse(output_of(case, SECOND)), released)
+
+
+@pytest.mark.parametrize(
+    "name", ["model with a calibration", "model with its check", "calibration with coupling"]
+)
+def test_a_calibration_with_coupling_gives_the_sources_within_the_released_error_bars(name):
+    """0.2.0 took the coupling out of the samples. It is now a part of the array's response."""
+    case = EXPECTED_OF_SECOND["records"][name]
+    for line, released in zip(parse(output_of(case, SECOND)), case["output"], strict=True):
+        assert set(released) <= set(line)
+        for key in ("frame", "status", "power_db", "frequency_hz", "start_s"):
+            assert line[key] == released[key]
+        nearest = np.abs(np.subtract.outer(released["angles_deg"], [70, 200])).argmin(axis=0)
+        angles_deg, std_deg = (np.take(released[key], nearest) for key in ("angles_deg", "std_deg"))
+        assert (np.abs(line["angles_deg"] - angles_deg) < std_deg).all()
+
+
+def test_a_recording_of_the_second_release_keeps_its_angles_and_elevations():
+    case = EXPECTED_OF_SECOND["scores"]
+    (found,), released = json.loads(output_of(case, SECOND)), case["output"]
+    assert set(released) <= set(found)
+    for key in ("frames", "mean_deg", "elevation_mean_deg"):
+        assert_holds(found[key], released[key])
+
+
+def test_geojson_keeps_its_features():
+    case = EXPECTED_OF_SECOND["geojson"]
+    features = json.loads(output_of(case, SECOND))["features"]
+    found = [{"type": one["geometry"]["type"], "properties": one["properties"]} for one in features]
+    assert_holds(found, case["output"])

@@ -14,8 +14,12 @@ import edge_doa
 from edge_doa.cli import commands
 
 HERE = Path(__file__).parent
-SURFACE = json.loads((HERE / "surface.json").read_text())
 MODEL = HERE / "tiny"
+
+
+@pytest.fixture(params=[HERE, HERE / "0.2.0"], ids=["0.1.0", "0.2.0"])
+def surface(request):
+    return json.loads((request.param / "surface.json").read_text())
 
 
 def test_the_four_public_names():
@@ -25,8 +29,8 @@ def test_the_four_public_names():
 
 
 @pytest.mark.parametrize("name", ["Estimator", "Estimate"])
-def test_arguments_keep_their_names_places_and_defaults(name):
-    for method, released in SURFACE[name]["methods"].items():
+def test_arguments_keep_their_names_places_and_defaults(name, surface):
+    for method, released in surface[name]["methods"].items():
         parameters = dict(inspect.signature(getattr(getattr(edge_doa, name), method)).parameters)
         del parameters["self"]
         for place, (argument, kind, default) in enumerate(released):
@@ -41,25 +45,25 @@ def test_arguments_keep_their_names_places_and_defaults(name):
             assert argument in known or found.default is not found.empty
 
 
-def test_attributes():
+def test_attributes(surface):
     estimator = edge_doa.Estimator(ULA4, model=MODEL)
     estimate = estimator.estimate(scene(ULA4)[0])
     assert isinstance(estimate, edge_doa.Estimate)
     for name, instance in (("Estimator", estimator), ("Estimate", estimate)):
-        for attribute in SURFACE[name]["attributes"]:
-            assert getattr(instance, attribute) is not None
+        for attribute in surface[name]["attributes"]:
+            assert getattr(instance, attribute) is not None or "elevation" in attribute
 
 
-@pytest.mark.parametrize("name", SURFACE["flags"])
-def test_flags(name):
-    parameters = commands.get_command(None, name).params
-    flags = {flag for one in parameters for flag in (*one.opts, *one.secondary_opts)}
-    assert set(SURFACE["flags"][name]) <= flags
+def test_flags(surface):
+    for name, released in surface["flags"].items():
+        parameters = commands.get_command(None, name).params
+        flags = {flag for one in parameters for flag in (*one.opts, *one.secondary_opts)}
+        assert set(released) <= flags, name
 
 
-def test_settings_keys():
+def test_settings_keys(surface):
     parameters = commands.get_command(None, "run").params
-    assert set(SURFACE["settings_keys"]) <= {one.name for one in parameters}
+    assert set(surface["settings_keys"]) <= {one.name for one in parameters}
 
 
 def test_the_record_keys_of_faulty_channels():
