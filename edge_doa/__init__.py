@@ -1,8 +1,11 @@
 """Direction-of-arrival estimation for small computers.
 
-    from edge_doa import Estimator
+    import edge_doa
 
-    estimator = Estimator("ula:8:0.5wl")
+    for record in edge_doa.stream("serial:/dev/ttyACM0", array="ula:8:0.5wl", track=True):
+        print(record["angles_deg"])
+
+    estimator = edge_doa.Estimator("ula:8:0.5wl")
     estimator.estimate(x).angles_deg  # x is complex, (elements, snapshots)
 
 The names in ``__all__`` and the ``edge-doa`` command are the public surface. Subpackages are not.
@@ -17,9 +20,10 @@ from .errors import EdgeDoaError, EdgeDoaWarning
 if TYPE_CHECKING:
     from .inference.estimator import Estimator
     from .inference.result import Estimate
+    from .streaming import stream
 
-__version__ = "0.2.0"
-__all__ = ["EdgeDoaError", "EdgeDoaWarning", "Estimate", "Estimator", "__version__"]
+__version__ = "0.3.0"
+__all__ = ["EdgeDoaError", "EdgeDoaWarning", "Estimate", "Estimator", "__version__", "stream"]
 
 
 def __getattr__(name: str) -> Any:
@@ -28,6 +32,10 @@ def __getattr__(name: str) -> Any:
         from .inference import estimator
 
         return getattr(estimator, name)
+    if name == "stream":
+        from .streaming import stream
+
+        return stream
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -42,6 +42,11 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
         raise MissingExtraError(f"{purpose} needs {module}: {install_hint(extra)}") from error
 
 
+def explain_os_error(error: OSError) -> str:
+    place = f"{error.filename}: " if error.filename else ""
+    return f"{place}{error.strerror or error}; check the path, its permissions and the free space"
+
+
 def notice(message: str) -> None:
     """Tell the user something that does not stop the work. The command prints it as one line."""
     warnings.warn(message, EdgeDoaWarning, stacklevel=3)

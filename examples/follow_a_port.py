@@ -1,18 +1,16 @@
-"""Use the loop's JSON lines from another program, with a simulated device on the port."""
+"""Prints the bearings from a serial port.
 
-import json
-import subprocess
+python follow_a_port.py [serial:/dev/ttyACM0]
+"""
+
 import sys
 
-EDGE_DOA = [sys.executable, "-m", "edge_doa"]
-ARRAY = ["--array", "ula:8:0.5wl"]
+import simulated
 
-play = [*EDGE_DOA, "simulate", *ARRAY, "--angles=-20,35", "--frames", "5", "--serial"]
-with subprocess.Popen(play, stdout=subprocess.PIPE, text=True) as device:
-    assert device.stdout
-    port = device.stdout.readline().strip()  # on a board, something like /dev/ttyACM0
-    follow = [*EDGE_DOA, "run", f"serial:{port}", *ARRAY, "--frames", "5", "--format", "jsonl"]
-    with subprocess.Popen(follow, stdout=subprocess.PIPE, text=True) as loop:
-        for line in loop.stdout or ():
-            record = json.loads(line)
-            print("frame", record["frame"], record["angles_deg"])
+import edge_doa
+
+ARRAY = "ula:8:0.5wl"
+
+source = sys.argv[1:] or simulated.serial_device(f"--array {ARRAY} --angles=-20,35")
+for record in edge_doa.stream(source, array=ARRAY, frames=5):
+    print("frame", record["frame"], record["angles_deg"])

@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 import click
 
 from .. import __version__
-from ..errors import EdgeDoaError, EdgeDoaWarning
+from ..errors import EdgeDoaError, EdgeDoaWarning, explain_os_error
 from ..system.signals import discard_output
 
 # A subcommand's module is imported only when it runs.
@@ -116,10 +116,7 @@ def main() -> None:
     except EdgeDoaError as error:
         _fail(error)
     except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        _fail(
-            f"{place}{error.strerror or error}; check the path, its permissions and the free space"
-        )
+        _fail(explain_os_error(error))
     except MemoryError:
         _fail("out of memory; use fewer frames or snapshots")
     sys.exit(status if isinstance(status, int) else 0)

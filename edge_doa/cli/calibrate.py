@@ -23,12 +23,13 @@ from ..loop.runner import arrivals
 from ..loop.settings import Settings
 from ..text.tables import render
 from . import options, say, writing
+from .help import GroupedCommand
 
 _LIVE_FRAMES, _TOLD_DIRECTIONS = 20, 30
 _USUAL_SPREAD_DB = 5.0
 
 
-@click.command("calibrate")
+@click.command("calibrate", cls=GroupedCommand)
 @click.argument("source", nargs=-1, metavar="[SOURCE...]")
 @click.option("--angle", type=options.DEGREES, help="Where the one source of SOURCE is.")
 @click.option("--elevation", type=options.ELEVATION, help="And how far up. [default: 0]")

@@ -27,47 +27,61 @@ def _beside(folder: Path, value: Any) -> Any:
     return value
 
 
-def _as_typed(item: Any) -> str:
-    """One value of a repeated option. A pair is a sector, like ``100:140``."""
-    return ":".join(map(str, item)) if isinstance(item, list) else str(item)
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple)
 
 
-def _load(ctx: click.Context, param: click.Parameter, path: Path | None) -> None:
-    if path is None:
-        return
-    table = read_toml(path)
-    check_version(table.pop("version", VERSION), VERSION, path)
-    known = {str(p.name): p for p in ctx.command.params if p is not param}
-    ctx.meta[CONFIG_PATH] = path
+def _as_text(value: Any, joint: str) -> str:
+    return joint.join(map(str, value)) if _is_list(value) else str(value)
+
+
+def as_defaults(command: click.Command, table: dict[str, Any], where: str) -> dict[str, Any]:
+    """Options by their names with underscores, checked, and as the text that one would type."""
+    known = {str(one.name): one for one in command.params if one.expose_value}
+    table, context = dict(table), click.Context(command)
     for one in known.values():  # keep_dc = true is remove_dc = false
         for opposite in (flag[2:].replace("-", "_") for flag in one.secondary_opts):
             if isinstance(table.get(opposite), bool) and one.name not in table:
                 table[str(one.name)] = not table.pop(opposite)
-    reject_unknown(table, known, str(path))
+    reject_unknown(table, known, where)
+    for key, value in table.items():
+        if known[key].multiple or known[key].nargs < 0:  # where a pair is a sector, like 100:140
+            table[key] = [_as_text(item, ":") for item in (value if _is_list(value) else [value])]
+        else:
+            table[key] = _as_text(value, ",")
+        try:
+            known[key].type_cast_value(context, table[key])
+        except click.BadParameter as error:
+            raise InputError(f"{where}: {key}: {error.message.rstrip('.')}; correct it") from error
+    return table
+
+
+def read_settings(command: click.Command, path: Path) -> dict[str, Any]:
+    """A settings file, as the defaults of the command's options."""
+    table = read_toml(path)
+    check_version(table.pop("version", VERSION), VERSION, path)
     for key, value in table.items():
         if key in ("source", "array", "calibration", "tiles"):
-            value = _beside(path.parent, value)
+            table[key] = _beside(path.parent, value)
         elif (key == "model" and not is_classical(value)) or (
             key == "antenna" and is_antenna_file(value)
         ):
-            value = _beside(path.parent.absolute(), value)  # so ./classical stays a folder
-        if (known[key].multiple or known[key].nargs < 0) and not isinstance(value, list):
-            value = [value]
-        listed = isinstance(value, list) and (known[key].multiple or known[key].nargs < 0)
-        text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
-        table[key] = [_as_typed(item) for item in value] if listed else text
-        try:
-            known[key].type_cast_value(ctx, table[key])
-        except click.BadParameter as error:
-            raise InputError(f"{path}: {key}: {error.message.rstrip('.')}; correct it") from error
-    ctx.default_map = table
+            table[key] = _beside(path.parent.absolute(), value)  # so ./classical stays a folder
+    return as_defaults(command, table, str(path))
+
+
+def _load(ctx: click.Context, param: click.Parameter, path: Path | None) -> None:
+    if path is not None:
+        ctx.meta[CONFIG_PATH] = path
+        ctx.default_map = read_settings(ctx.command, path)
 
 
 config = click.option(
     "--config",
     type=click.Path(path_type=Path),
+    metavar="FILE",
     is_eager=True,
     expose_value=False,
     callback=_load,
-    help="Read options from a TOML file; those given here win.",
+    help="Read options from a TOML file. Those given here win.",
 )

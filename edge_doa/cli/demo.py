@@ -16,7 +16,7 @@ from ..dsp.metrics import rmspe_deg
 from ..formats import wire
 from ..formats.block import Block
 from ..inference.estimator import Estimator
-from ..loop.runner import arrivals, run
+from ..loop.runner import Loop, arrivals
 from ..loop.settings import Settings
 from ..simulation.band import Emitter, Receiver, band_blocks
 from ..simulation.device import PseudoDevice
@@ -108,7 +108,7 @@ def command(scan: bool, frames: int | None, **given: Any) -> None:
 
 def _show(settings: Settings, frames: int | None, given: dict[str, Any]) -> None:
     with open_sinks(settings, given) as sinks:
-        progress = run(settings, sinks, frames=frames)
+        progress = Loop(settings, sinks, frames=frames).run()
     if given["web"]:
         say_progress(progress)
 

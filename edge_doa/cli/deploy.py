@@ -20,11 +20,12 @@ from ..sources.broker import parse_broker
 from . import options, say, writing
 from .bearings import expects_bearings, optional_array
 from .config import config
+from .help import GroupedCommand
 from .options import option
 
 
 @optional_array()
-@click.command("deploy")
+@click.command("deploy", cls=GroupedCommand)
 @options.source
 @option("-o", "--output", type=options.PATH, required=True, help="The kit's folder.")
 @writing.force

@@ -17,10 +17,11 @@ from ..listening.directions import Direction
 from ..listening.files import ENDINGS, RADIO_FORMATS, SOUND_FORMATS, Files
 from ..listening.listener import Listener
 from ..listening.outputs import MOST_CHANNELS, Channels, Folder, Output, check_folder
-from ..loop.runner import run
+from ..loop.runner import Loop
 from ..loop.settings import Settings
 from . import options, say, writing
 from .config import config
+from .help import GroupedCommand
 from .outputs import open_sinks, say_progress
 
 
@@ -39,7 +40,7 @@ class Toward(click.ParamType):
         )
 
 
-@click.command("listen")
+@click.command("listen", cls=GroupedCommand)
 @options.source
 @click.option(
     "-o",
@@ -112,13 +113,13 @@ def command(
         closing(Listener(settings, files_like, open_output)) as listener,
         open_sinks(settings, {"format": "none", "web": False}) as sinks,
     ):
-        progress = run(
+        progress = Loop(
             settings,
             [*sinks, listener],
             frames=given["frames"],
             keep_tail=True,
             split=listener.split,
-        )
+        ).run()
         listener.finish()
     say_progress(progress)
 

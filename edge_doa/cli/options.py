@@ -37,6 +37,18 @@ class Number(click.ParamType):
         return number
 
 
+class Count(click.ParamType):
+    """A whole number within limits, which its errors state and ``--help`` leaves out."""
+
+    name = "n"
+
+    def __init__(self, low: int, high: int | None = None) -> None:
+        self._range = click.IntRange(low, high)
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> int:
+        return self._range.convert(value, param, ctx)
+
+
 class Several(click.ParamType):
     """Values with commas between them."""
 
@@ -94,7 +106,7 @@ ELEVATION = Number(-90, 90, "deg")
 ELEVATIONS = Several(ELEVATION, "deg,...")
 PLACE = Several(Number(-180, 180, "deg"), "lat,lon", 2)
 DECIBELS = Number(-1000, 1000, "db")
-COUNT = click.IntRange(min=1)
+COUNT = Count(1)
 SEED = click.IntRange(0, 2**63)
 PATH = click.Path(path_type=Path)
 
@@ -151,26 +163,33 @@ option = click.option
 ARRAY_HELP = (
     "ula:N:SPACING, uca:N:RADIUS, ura:CxR:SPACING, line:X0,X1,..., a preset, or a TOML or CSV file."
 )
-array = option("--array", required=True, help=ARRAY_HELP)
+array = option("--array", required=True, metavar="ARRAY", help=ARRAY_HELP)
 frequency = option("--frequency", type=HERTZ, help="The carrier, for a radio array in metres.")
 source = click.argument("source", nargs=-1, metavar="SOURCE...", callback=_named_source)
 frames = option("--frames", type=COUNT, help="Stop after this many frames.")
-calibration = option("--calibration", metavar="FILE", help="From edge-doa calibrate.")
+calibration = option("--calibration", metavar="FILE", help="A file that edge-doa calibrate wrote.")
 antenna = option(
     "--antenna",
     metavar="KIND|FILE",
     help="dipole, monopole, or a table of responses: .npz, CSV or nec2c's output.",
 )
 channels = option(
-    "--channels", type=Several(click.IntRange(0, 4095), "c0,c1,..."), help="Each element's channel."
+    "--channels",
+    type=Several(click.IntRange(0, 4095), "c0,c1,..."),
+    help="The channel of each element.",
 )
 provider = option(
-    "--provider", multiple=True, help="An onnxruntime provider, like cuda or tensorrt."
+    "--provider",
+    multiple=True,
+    metavar="NAME",
+    help="An onnxruntime provider, like cuda or tensorrt.",
 )
 refine = option(
-    "--refine/--no-refine", default=None, help="Likelihood refinement. [default: the model's]"
+    "--refine/--no-refine",
+    default=None,
+    help="Check the angles against the frame's covariance. [default: the model's]",
 )
-sources = option("--sources", type=Sources(), help="How many there are. [default: auto]")
+sources = option("--sources", type=Sources(), help="The number of sources. [default: auto]")
 scan = option("--scan", is_flag=True, help="Find each signal in the band, with its own bearings.")
 gps = option(
     "--gps",
@@ -187,11 +206,12 @@ reading = together(
     option(
         "--snapshots",
         type=COUNT,
-        help="Per frame. [default: the source's, or 1024; sound: 250 ms; a scan: 0.1 s]",
+        help="Samples of each channel in a frame. [default: the source's, or 1024; "
+        "sound: 250 ms; a scan: 0.1 s]",
     ),
     channels,
-    option("--device-channels", type=click.IntRange(1, 4096), help="How many the raw stream has."),
-    option("--conjugate", is_flag=True, help="The receiver swaps the sign of Q."),
+    option("--device-channels", type=Count(1, 4096), help="How many channels a raw stream has."),
+    option("--conjugate", is_flag=True, help="Mend a receiver that swaps the sign of Q."),
     option(
         "--remove-dc/--keep-dc",
         default=None,
@@ -201,23 +221,29 @@ reading = together(
         "--input-format",
         type=str.lower,
         metavar="NAME",
-        help="cf32, ci16, cu8, ri16, wire, ... [default: by name]",
+        help="cf32, ci16, cu8, ri16, wire and others. [default: by the file's ending]",
     ),
     option(
-        "--variable", help="The array in an .npz, .mat or HDF5 file, or a recording in an archive."
+        "--variable",
+        metavar="NAME",
+        help="The array in an .npz, .mat or HDF5 file, or a recording in an archive.",
     ),
     option(
         "--axes",
         metavar="NAMES",
-        help="Of a stored array, like snapshots,elements,frames. [default: by shape]",
+        help="A stored array's axes, like snapshots,elements,frames. [default: by its shape]",
     ),
-    option("--sample-rate", type=HERTZ, help="Where the source does not state it."),
+    option("--sample-rate", type=HERTZ, help="The rate, if the source does not state it."),
     option(
         "--switching",
         type=Several(click.IntRange(0, 255), "e0,e1,..."),
         help="Read Bluetooth IQ reports: the element of each sample slot.",
     ),
-    option("--slot", type=choice(("1us", "2us")), help="Their slots' length. [default: by count]"),
+    option(
+        "--slot",
+        type=choice(("1us", "2us")),
+        help="The length of a sample slot. [default: by the number of samples]",
+    ),
     *map(_live_option, live_options().values()),
     option(
         "--offset",
@@ -229,23 +255,39 @@ reading = together(
     option(
         "--band",
         type=Several(Number(0, name="hz"), "low,high", 2),
-        help="Of sound. [default: 300,7000]",
+        help="The frequencies to use, in hertz. [default: 300,7000]",
     ),
-    option("--sound-speed", type=Number(1, 1e5, "m/s"), help="[default: 343]"),
+    option("--sound-speed", type=Number(1, 1e5, "m/s"), help="The speed of sound. [default: 343]"),
 )
 estimating = together(
     antenna,
     calibration,
-    option("--model", help="A folder, a shipped name, or classical. [default: the shipped one]"),
-    option("--precision", type=choice(PRECISIONS), default="int8", show_default=True),
-    option("--backend", type=choice(BACKENDS), help="[default: the fastest installed]"),
+    option(
+        "--model",
+        metavar="NAME",
+        help="A folder, a shipped model, or classical for no network. [default: by the array]",
+    ),
+    option(
+        "--precision",
+        type=choice(PRECISIONS),
+        default="int8",
+        show_default=True,
+        help="The network's weights.",
+    ),
+    option(
+        "--backend",
+        type=choice(BACKENDS),
+        help="What runs the network. [default: the fastest installed]",
+    ),
     provider,
-    option("--method", type=choice((*METHODS, "srp")), help="[default: the model's]"),
+    option("--method", type=choice((*METHODS, "srp")), help="The solver. [default: the model's]"),
     refine,
     option(
-        "--smoothing", type=click.IntRange(min=0), help="The classical subarray length; 0 for none."
+        "--smoothing",
+        type=Count(0),
+        help="The subarray length of the classical method's spatial smoothing; 0 for none.",
     ),
-    option("--squelch", type=DECIBELS, help="No angles while power_db is below this."),
+    option("--squelch", type=DECIBELS, help="Give no angles while power_db is below this."),
 )
 tiles = together(
     option(
@@ -259,11 +301,17 @@ tak = option(
     "--tak", metavar="ADDRESS", help="Send Cursor-on-Target to udp://HOST:PORT, tcp:// or tls://."
 )
 web = together(
-    option("--web", is_flag=True, help="Serve the live page, metrics and DOA_value.html."),
+    option("--web", is_flag=True, help="Serve the live page at http://127.0.0.1:8081/."),
     option(
-        "--web-host", default="127.0.0.1", show_default=True, help="0.0.0.0 serves the network."
+        "--web-host",
+        default="127.0.0.1",
+        show_default=True,
+        metavar="HOST",
+        help="The page's address; 0.0.0.0 opens it to the network.",
     ),
-    option("--web-port", type=click.IntRange(0, 65535), default=8081, show_default=True),
+    option(
+        "--web-port", type=Count(0, 65535), default=8081, show_default=True, help="The page's port."
+    ),
 )
 ignore = option(
     "--ignore",
@@ -298,22 +346,22 @@ reporting = together(
     option(
         "--format",
         type=choice(("table", "jsonl", "csv", "none")),
-        help="[default: a live display on a terminal, or table]",
+        help="What goes to standard output. [default: a live display on a terminal, or else table]",
     ),
     web,
     option(
         "--packets",
-        type=click.IntRange(1, 100),
-        help="Of a Bluetooth tag, for each bearing. [default: 1; with --track, 10]",
+        type=Count(1, 100),
+        help="How many of a tag's packets make a bearing. [default: 1; with --track, 10]",
     ),
     tiles,
     tak,
     option("--mqtt", metavar="URL", help="Report to mqtt://HOST[:PORT][/PREFIX], or mqtts://."),
-    option("--station", help="This station's id. [default: the host name]"),
+    option("--station", metavar="NAME", help="This station's id. [default: the host name]"),
     option(
         "--position",
         type=PLACE,
-        help="Of a fixed station, for locate and map apps.",
+        help="The place of a fixed station, for locate and map apps.",
     ),
     gps,
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -19,22 +19,30 @@ from . import say
 
 
 class _SaysWhenCalibrated(Sink):
-    def __init__(self) -> None:
-        self._said = False
+    def __init__(self, tell: Callable[[str], None]) -> None:
+        self._tell, self._said = tell, False
 
     def tick(self, progress: Progress) -> None:
         learner = None if self._said or not progress.learning else progress.learning.latest
         if learner and learner.state == CALIBRATED:
             self._said = True
             what = "coupling and channels" if learner.learnt.device.coupled else "channels"
-            say(f"the array has calibrated itself: its {what} are allowed for from now on")
+            self._tell(f"the array has calibrated itself: its {what} are allowed for from now on")
+
+
+def _log(message: str) -> None:
+    import logging
+
+    logging.getLogger("edge_doa").info(message)
 
 
 @contextmanager
 def open_sinks(
-    settings: Settings, options: dict[str, Any], *, recording: bool = False
+    settings: Settings, options: dict[str, Any], *, recording: bool = False, embedded: bool = False
 ) -> Iterator[list[Sink]]:
-    sinks: list[Sink] = [_SaysWhenCalibrated()]
+    """``embedded`` leaves the standard streams and systemd's watchdog to the calling program."""
+    tell = _log if embedded else say
+    sinks: list[Sink] = [_SaysWhenCalibrated(tell)]
     with ExitStack() as stack:
 
         def add(sink: Sink) -> None:
@@ -44,7 +52,7 @@ def open_sinks(
         def show(sink: Sink) -> None:
             add(Dispensable(sink, live=settings.live) if recording else sink)
 
-        array, style = settings.geometry, options.get("format")
+        array, style = settings.geometry, options.get("format") or ("none" if embedded else None)
         if settings.station is not None:
             station_id(settings.station)
         if options.get("tiles") and not options["web"]:
@@ -62,7 +70,7 @@ def open_sinks(
                 attribution=options.get("attribution"),
             )
             add(web)
-            say(f"live view at {web.url}")
+            tell(f"live view at {web.url}")
         if options.get("mqtt"):
             from ..sinks.mqtt import Mqtt
 
@@ -71,7 +79,7 @@ def open_sinks(
             from ..sinks.tak import Tak
 
             add(Tak(options["tak"], station_id(settings.station)))
-        if address := os.environ.get("NOTIFY_SOCKET"):
+        if not embedded and (address := os.environ.get("NOTIFY_SOCKET")):
             from ..sinks.watchdog import Watchdog
 
             add(Watchdog(address))

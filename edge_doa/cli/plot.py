@@ -24,12 +24,13 @@ from ..loop.station import Station
 from . import options, say, writing
 from .bearings import optional_array
 from .described import described
+from .help import GroupedCommand
 
 _MOST_FRAMES = 100_000
 
 
 @optional_array("Needed unless a calibration is drawn.")
-@click.command("plot")
+@click.command("plot", cls=GroupedCommand)
 @click.argument("source", nargs=-1, metavar="[SOURCE...]")
 @click.option("-o", "--output", type=options.PATH, default="plot.png", show_default=True)
 @writing.force

@@ -11,15 +11,16 @@ import click
 from ..errors import InputError
 from ..formats.sigmf import Recorder
 from ..frames.labelled import check_directions
-from ..loop.runner import run
+from ..loop.runner import Loop
 from ..loop.settings import Settings
 from ..sinks.annotations import Annotations
 from . import options, say, writing
 from .config import config
+from .help import GroupedCommand
 from .outputs import open_sinks, say_progress
 
 
-@click.command("record")
+@click.command("record", cls=GroupedCommand)
 @options.source
 @click.option("-o", "--output", type=options.PATH, required=True, help="The recording's name.")
 @click.option(
@@ -72,7 +73,7 @@ def command(
         sinks = stack.enter_context(open_sinks(settings, given, recording=True))
         if settings.splits:
             sinks = [*sinks, stack.enter_context(closing(Annotations(recorder)))]
-        progress = run(settings, sinks, frames=given["frames"], record=recorder.write)
+        progress = Loop(settings, sinks, frames=given["frames"], record=recorder.write).run()
     say_progress(progress)
     say(
         f"wrote {recorder.meta_path}"

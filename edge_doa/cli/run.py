@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import click
@@ -10,7 +12,7 @@ import click
 from ..errors import notice
 from ..frames.bearings import with_device_array
 from ..loop.report import Progress
-from ..loop.runner import run
+from ..loop.runner import Loop
 from ..loop.settings import Settings
 from ..loop.sink import Sink
 from ..native.advice import missing_core
@@ -18,6 +20,7 @@ from ..sources.registry import live_forms
 from . import options
 from .bearings import expects_bearings, optional_array
 from .config import config
+from .help import GroupedCommand
 from .outputs import open_sinks, say_progress
 
 
@@ -34,14 +37,14 @@ class _NoticeAfterFirstFrame(Sink):
 
 
 @optional_array()
-@click.command("run", epilog=f"Live sources: {', '.join(live_forms())}.")
+@click.command("run", cls=GroupedCommand, epilog=f"Live sources: {', '.join(live_forms())}.")
 @options.source
 @config
 @options.reading
 @options.estimating
 @options.reporting
 @options.frames
-@click.option("--summary", is_flag=True, help="One estimate for the whole recording.")
+@click.option("--summary", is_flag=True, help="Give one estimate for the whole recording.")
 @click.option(
     "--fps", type=options.Number(0.01, 1e6), help="Replay a file at this many frames a second."
 )
@@ -59,6 +62,14 @@ def command(**given: Any) -> None:
       edge-doa run serial:/dev/ttyACM0 --track  (a device that sends bearings)
       edge-doa run talk.wav --array ula:5:8cm --sources 2 --summary
     """
+    with open_loop(given) as loop:
+        progress = loop.run()
+    say_progress(progress)
+
+
+@contextmanager
+def open_loop(given: dict[str, Any], *, embedded: bool = False) -> Iterator[Loop]:
+    """From the command's parsed options. ``edge_doa.stream`` runs the same loop ``embedded``."""
     settings = Settings.take(given)
     advice: list[Sink] = []
     if expects_bearings(settings):
@@ -66,12 +77,14 @@ def command(**given: Any) -> None:
     elif settings.backend != "numpy" and (message := missing_core()):
         warnings.filterwarnings("ignore", "passing over the c back end")  # it has the same cause
         advice = [_NoticeAfterFirstFrame(message)]
-    with open_sinks(settings, given) as sinks:
-        progress = run(
+    with ExitStack() as stack:
+        if settings.opened:
+            stack.callback(settings.opened.close)
+        sinks = stack.enter_context(open_sinks(settings, given, embedded=embedded))
+        yield Loop(
             settings,
             [*advice, *sinks],
             frames=given["frames"],
             summary=given["summary"],
             per_second=given["fps"],
         )
-    say_progress(progress)

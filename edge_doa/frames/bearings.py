@@ -59,12 +59,15 @@ def with_device_array(settings: S) -> S:
 
     def blocks() -> Blocks:
         with closing(source):
+            yield None
             yield first
             yield from source
 
+    rest = blocks()
+    next(rest)  # only a generator that has begun closes its source
     channels = len(first.data)
     array = _stand_in(first.bearings.describe(channels), channels, flat=first.bearings.flat)
-    return replace(settings, array=array.name, opened=Opened(array, blocks(), options.counters))
+    return replace(settings, array=array.name, opened=Opened(array, rest, options.counters))
 
 
 def with_absent_device(settings: S) -> S:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
@@ -33,6 +34,10 @@ class Opened(NamedTuple):
     array: Array
     blocks: Blocks
     counters: Counters
+
+    def close(self) -> None:
+        with suppress(ValueError):  # a reader's thread is still in it, and will close it
+            self.blocks.close()
 
 
 @dataclass(frozen=True)

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import threading
 import time
-from collections.abc import Callable, Sequence
-from contextlib import closing
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing, nullcontext
 
 from ..errors import InputError, notice
 from ..formats.block import Block
 from ..frames.reading import read_frames
 from ..system.signals import deferred_stop
 from .frame_queue import Arrivals, FrameQueue, Previewer, read_ahead, unqueued
-from .pose import PoseSource
+from .pose import Pose, PoseSource
 from .report import Band, Progress, Report
 from .self_calibration import SelfCalibration
 from .settings import Settings
@@ -27,15 +28,20 @@ def arrivals(
     per_second: float | None = None,
     bearings: bool = False,
     preview: Previewer | None = None,
+    catch_signals: bool = True,
 ) -> Arrivals:
-    """Frames until the source ends, ``most`` have come, or SIGINT or SIGTERM asks to stop."""
+    """Frames until the source ends, ``most`` have come, or SIGINT or SIGTERM asks to stop.
+
+    Without ``catch_signals`` the process keeps its own handlers, as a library has to leave it.
+    """
     frames = read_frames(settings, keep_tail=keep_tail, bearings=bearings)
     count, start = 0, time.monotonic()
     if settings.live:
         timed = FrameQueue(frames, settings.read_options.counters).arrivals()
     else:
         timed = unqueued(read_ahead(frames, most, preview) if settings.stored else frames)
-    with deferred_stop() as stop, closing(timed):
+    stopping = deferred_stop() if catch_signals else nullcontext(threading.Event())
+    with stopping as stop, closing(timed):
         for arrival in timed:
             yield arrival
             count += arrival is not None
@@ -50,68 +56,96 @@ def arrivals(
         yield None  # for a last flush, while a signal can still free it from a stalled reader
 
 
-def run(
-    settings: Settings,
-    sinks: Sequence[Sink],
-    *,
-    frames: int | None = None,
-    summary: bool = False,
-    keep_tail: bool = False,
-    per_second: float | None = None,
-    record: Callable[[Block], None] | None = None,
-    split: Splitter = whole_frame,
-) -> Progress:
-    learning = None
-    if settings.self_calibration and not summary and SelfCalibration.serves(settings):
-        learning = SelfCalibration(settings)
-    station = Station(settings, summary=summary, split=split, learning=learning)
-    progress = Progress(settings.read_options.counters, learning)
-    endless = settings.live or settings.source == ("-",)
-    left_out = False  # the frame before this one
+class Loop:
+    """Takes a source's frames through a station to the sinks, once.
 
-    def publish(reports: list[Report], band: Band | None = None) -> None:
+    ``record`` is given each frame that the station could use.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        sinks: Sequence[Sink],
+        *,
+        frames: int | None = None,
+        summary: bool = False,
+        keep_tail: bool = False,
+        per_second: float | None = None,
+        record: Callable[[Block], None] | None = None,
+        split: Splitter = whole_frame,
+    ) -> None:
+        self._settings, self._sinks, self._record = settings, sinks, record
+        self._frames, self._summary, self._per_second = frames, summary, per_second
+        self._keep_tail = summary or keep_tail
+        learning = None
+        if settings.self_calibration and not summary and SelfCalibration.serves(settings):
+            learning = SelfCalibration(settings)
+        self._station = Station(settings, summary=summary, split=split, learning=learning)
+        self._progress = Progress(settings.read_options.counters, learning)
+        self._left_out = False  # the frame before this one
+
+    def run(self) -> Progress:
+        """For a command: until the source ends, or a signal asks to stop."""
+        for _ in self.reports(catch_signals=True):
+            pass
+        return self._progress
+
+    def reports(self, *, catch_signals: bool) -> Generator[Report, None, None]:
+        """Each one after the sinks have had it. Closing the generator closes the source."""
+        settings, station, progress = self._settings, self._station, self._progress
+        timed = arrivals(
+            settings,
+            self._frames,
+            keep_tail=self._keep_tail,
+            per_second=self._per_second,
+            bearings=self._record is None,
+            preview=station.preview,
+            catch_signals=catch_signals,
+        )
+        with closing(PoseSource(settings, summary=self._summary)) as poses, closing(timed):
+            for arrival in timed:
+                reports = None
+                if arrival:
+                    started = time.monotonic()
+                    reports = self._process(arrival.frame, poses.at(arrival.frame))
+                    if reports is not None:
+                        progress.add(arrived=arrival.monotonic_s, started=started)
+                for sink in self._sinks:
+                    if reports is None:
+                        sink.flush()
+                    sink.tick(progress)
+                if reports:
+                    yield from reports
+                station.between_frames()
+        last = self._publish(station.finish())
+        if settings.scan and progress.counters.frames and not station.signals:
+            notice("the scan found no signal; check the antennas, the gain and the frequency")
+        yield from last
+
+    def _process(self, frame: Block, pose: Pose) -> list[Report] | None:
+        """The frame's published reports, or None if it is left out."""
+        settings, counters = self._settings, self._progress.counters
+        try:
+            reports = self._station.process(frame, settings.sources, pose)
+        except InputError as error:
+            # A station that has been running outlives a frame that it cannot use.
+            endless = settings.live or settings.source == ("-",)
+            if self._summary or not (endless and counters.frames):
+                raise
+            notice(f"a frame is left out: {error}")
+            counters.lost += 1
+            self._left_out = True
+            return None
+        if self._record:
+            self._record(frame.after_gap() if self._left_out else frame)
+        self._left_out = False
+        return [] if self._summary else self._publish(reports, self._station.band)
+
+    def _publish(self, reports: list[Report], band: Band | None = None) -> list[Report]:
         if band:
-            for sink in sinks:
+            for sink in self._sinks:
                 sink.begin(band)
         for report in reports:
-            for sink in sinks:
+            for sink in self._sinks:
                 sink.write(report)
-
-    timed = arrivals(
-        settings,
-        frames,
-        keep_tail=summary or keep_tail,
-        per_second=per_second,
-        bearings=record is None,
-        preview=station.preview,
-    )
-    with closing(PoseSource(settings, summary=summary)) as poses, closing(timed):
-        for arrival in timed:
-            if arrival:
-                started = time.monotonic()
-                pose = poses.at(arrival.frame)
-                try:
-                    reports = station.process(arrival.frame, settings.sources, pose)
-                except InputError as error:
-                    # A station that has been running outlives a frame that it cannot use.
-                    if summary or not (endless and progress.counters.frames):
-                        raise
-                    notice(f"a frame is left out: {error}")
-                    progress.counters.lost += 1
-                    arrival, left_out = None, True
-            if arrival:
-                if record:
-                    record(arrival.frame.after_gap() if left_out else arrival.frame)
-                left_out = False
-                if not summary:
-                    publish(reports, station.band)
-                progress.add(arrived=arrival.monotonic_s, started=started)
-            for sink in sinks:
-                if not arrival:
-                    sink.flush()
-                sink.tick(progress)
-            station.between_frames()
-    publish(station.finish())
-    if settings.scan and progress.counters.frames and not station.signals:
-        notice("the scan found no signal; check the antennas, the gain and the frequency")
-    return progress
+        return reports

@@ -78,6 +78,10 @@ class Settings(FrameSettings):
                 )
         return Sectors(self.ignore)
 
+    def squelches(self, powers: list[float]) -> bool:
+        """Whether the channels' mean power is below ``--squelch``."""
+        return self.squelch is not None and sum(powers) < len(powers) * 10 ** (self.squelch / 10)
+
     def needing_samples(self) -> dict[str, object]:
         return super().needing_samples() | {
             "--model": self.model,

@@ -78,7 +78,8 @@ class Signal:
         """``frame`` has the array's channels, not yet corrected. Their ``powers`` may be known."""
         reduced, powers = self._reduced(frame, powers)
         estimate = None if frame.bearings else unusable(sum(powers), self._space)
-        estimate = estimate or self._squelched(powers)
+        if estimate is None and self._settings.squelches(powers):
+            estimate = without_angles(SQUELCHED, self._space)
         dead: tuple[int, ...] = ()
         unfiltered = None
         if estimate is None:
@@ -126,12 +127,6 @@ class Signal:
                 return frame, variances(frame.data)
             reduced = frame.as_covariance()
             return reduced, reduced.data.real.diagonal().tolist()
-
-    def _squelched(self, powers: list[float]) -> Estimate | None:
-        squelch_db = self._settings.squelch
-        if squelch_db is not None and sum(powers) < len(powers) * 10 ** (squelch_db / 10):
-            return without_angles(SQUELCHED, self._space)
-        return None
 
     def _from_device(self, bearings: Bearings, sources: int | None) -> Estimate:
         bearings = bearings.without(self._settings.ignored.hold(bearings.angles_deg))

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from ..errors import InputError, notice
+from ..errors import notice
 from ..formats.block import Block
 from ..frames.conditioning import select
 from ..frames.offsets import OffsetWatch, without_offsets
-from ..frames.settings import MOST_SIGNALS
 from ..inference.baseline import NO_MODEL
 from ..inference.result import NO_SOURCE, Estimate
 from .estimators import Estimators
@@ -18,6 +16,7 @@ from .health import ArrayErrorWatch, DeadChannelWatch
 from .learner import CALIBRATED
 from .pose import UNKNOWN_POSE, Pose
 from .preview import Preview
+from .recent import Recent
 from .report import Band, FrameContext, Report
 from .settings import Settings
 from .signal import SQUELCHED, Signal
@@ -82,7 +81,7 @@ class Station:
         self._estimators = Estimators(settings, learning)
         self._learning = learning
         self.between_frames = self._estimators.between_frames
-        self._signals: OrderedDict[int | None, Signal] = OrderedDict()
+        self._signals = Recent(self._new_signal, summary=summary, plural="signals")
         self._frames, self._pose = 0, UNKNOWN_POSE
         self._preview = Preview()
         self._tags: Tags | None = None
@@ -103,7 +102,7 @@ class Station:
     @property
     def signals(self) -> int:
         """How many it remembers."""
-        return len(self._signals)
+        return len(self._signals.known)
 
     @property
     def description(self) -> dict[str, object]:
@@ -131,7 +130,7 @@ class Station:
             frame = without_offsets(frame, self._settings.remove_dc)
         context = FrameContext(self._frames, clipped, self._settings.station, pose)
         reports = [
-            self._signal(signal_id).process(
+            self._signals.heard(signal_id).process(
                 part, context=context, sources=sources, powers=preview.powers(part)
             )
             for signal_id, part in self._split(frame).items()
@@ -183,7 +182,7 @@ class Station:
         clipped = tuple(sorted({channel for fault, channel in self._told if fault != _DEAD}))
         reports = [
             signal.summarise(frames=self._frames, clipped=clipped)
-            for signal in self._signals.values()
+            for signal in self._signals.known.values()
         ]
         reports.sort(key=lambda report: report.occupancy.frequency_hz if report.occupancy else 0)
         for report in reports:
@@ -221,18 +220,8 @@ class Station:
         self._offsets = None
         notice(_OFFSETS)
 
-    def _signal(self, signal_id: int | None) -> Signal:
-        if signal_id in self._signals:
-            self._signals.move_to_end(signal_id)
-            return self._signals[signal_id]
-        if len(self._signals) == MOST_SIGNALS:
-            if self._summary:
-                raise InputError(f"a summary holds {MOST_SIGNALS} signals; leave --summary out")
-            self._signals.popitem(last=False)
-        self._signals[signal_id] = Signal(
-            self._settings, self._estimators, signal_id=signal_id, summary=self._summary
-        )
-        return self._signals[signal_id]
+    def _new_signal(self, signal_id: int | None) -> Signal:
+        return Signal(self._settings, self._estimators, signal_id=signal_id, summary=self._summary)
 
     def _tell(self, fault: str, channels: tuple[int, ...]) -> None:
         if new := [channel for channel in channels if (fault, channel) not in self._told]:

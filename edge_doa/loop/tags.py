@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections import OrderedDict, deque
+import itertools
+from collections import deque
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -11,10 +12,11 @@ import numpy as np
 from ..errors import InputError
 from ..formats.block import Block
 from ..frames.conditioning import correct
-from ..frames.settings import MIDDLE_OF_BLUETOOTH_HZ, MOST_SIGNALS
+from ..frames.settings import MIDDLE_OF_BLUETOOTH_HZ
 from ..inference.baseline import is_classical
 from ..inference.one_wave import Heard, OneWave
 from ..inference.result import NO_SOURCE, Estimate, figures_of, with_angles, without_angles
+from .recent import Recent
 from .report import FrameContext, Report, decibels
 from .settings import Settings
 from .signal import SQUELCHED, measurements
@@ -57,17 +59,21 @@ class Tags:
             _HIGHEST_HZ,
             lambda hertz: settings.antennas(MIDDLE_OF_BLUETOOTH_HZ, hertz / MIDDLE_OF_BLUETOOTH_HZ),
         )
-        self._tags: OrderedDict[str, _Tag] = OrderedDict()
-        self._count = 0
+        ids = itertools.count(1)
+        self._tags: Recent[str, _Tag] = Recent(
+            lambda _: _Tag(next(ids), self._packets), summary=summary, plural="tags"
+        )
 
     def process(self, frame: Block, context: FrameContext) -> Report:
         if not (frame.tag and frame.frequency_hz):
             raise InputError("a packet lacks its carrier; record it again")
-        settings, tag = self._settings, self._tag(frame.tag)
+        settings, tag = self._settings, self._tags.heard(frame.tag)
         powers = (np.abs(frame.data) ** 2).mean(axis=1).tolist()
-        level_db, space = decibels(sum(powers) / len(powers)), self._finder.space
-        if level_db is None or (settings.squelch is not None and level_db < settings.squelch):
-            estimate = without_angles(NO_SOURCE if level_db is None else SQUELCHED, space)
+        space = self._finder.space
+        if decibels(sum(powers)) is None:
+            estimate = without_angles(NO_SOURCE, space)
+        elif settings.squelches(powers):
+            estimate = without_angles(SQUELCHED, space)
         else:
             scores = self._finder.scores(
                 correct(frame, settings).data.sum(axis=1), frame.frequency_hz
@@ -110,19 +116,6 @@ class Tags:
             return with_angles(estimate, estimate.angles_deg[none], figures_of(estimate).take(none))
         return estimate
 
-    def _tag(self, name: str) -> _Tag:
-        """The one unheard for longest makes room."""
-        if name in self._tags:
-            self._tags.move_to_end(name)
-            return self._tags[name]
-        if len(self._tags) == MOST_SIGNALS:
-            if self._summary:
-                raise InputError(f"a summary holds {MOST_SIGNALS} tags; leave --summary out")
-            self._tags.popitem(last=False)
-        self._count += 1
-        self._tags[name] = _Tag(self._count, self._packets)
-        return self._tags[name]
-
     def finish(self) -> list[Report]:
         return [
             replace(
@@ -131,6 +124,6 @@ class Tags:
                 estimate=self._estimate(Heard(tag.total, tag.packets), len(tag.carriers_hz)),
                 frequency_hz=None,
             )
-            for tag in sorted(self._tags.values(), key=lambda tag: tag.signal)
+            for tag in sorted(self._tags.known.values(), key=lambda tag: tag.signal)
             if tag.packets and tag.last
         ]

@@ -79,7 +79,7 @@ ENTRY = LiveSource(
     read=read_serial,
     address="PORT",
     options=(
-        Option("baud", "count", default=115200, help="For serial: sources."),
+        Option("baud", "count", default=115200, help="The speed of a serial port."),
         Option(
             "serial_lines",
             "text",

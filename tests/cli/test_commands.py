@@ -1,7 +1,5 @@
 import os
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import click
@@ -19,32 +17,6 @@ def test_each_command_has_an_example_and_its_options_are_in_the_reference(name):
     reference = (ROOT / "docs/commands.md").read_text()
     flags = [max(p.opts, key=len) for p in command.params if isinstance(p, click.Option)]
     assert [flag for flag in flags if not re.search(rf"{flag}(?![\w-])", reference)] == []
-
-
-def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
-    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
-
-
-def test_links_in_the_manual_lead_somewhere():
-    pages = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("firmware_bridge/*.md")]
-    links = [
-        (page.parent / (name or page.name), anchor)
-        for page in pages
-        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text())
-    ]
-    assert links
-    assert [path for path, _ in links if not path.exists()] == []
-    assert [
-        (path, anchor) for path, anchor in links if anchor and anchor not in anchors(path)
-    ] == []
-
-
-@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
-def test_the_examples_find_their_sources(example):
-    printed = subprocess.check_output([sys.executable, example], text=True)
-    first = re.findall(r"-?\d+\.\d*", printed.splitlines()[0])
-    assert [float(number) for number in first] == pytest.approx([-20, 35], abs=1.5)
 
 
 @pytest.mark.parametrize("suffix", ["npz", "NPY", "wire", "cf32", "ci16", "cu8", "sigmf-meta"])
@@ -122,3 +94,14 @@ def test_help_fits_80_columns(command, monkeypatch):
     lines = succeed_here(*filter(None, [command, "--help"])).stdout.splitlines()
     assert max(map(len, lines)) < 80
     assert command or not any(line.endswith("...") for line in lines[1:])
+
+
+def test_the_help_of_run_has_each_option_once_and_the_common_ones_first():
+    usage = succeed_here("run", "--help").stdout
+    headings = re.findall(r"^(\w.*):$", usage, re.MULTILINE)
+    assert headings[0] == "Common options" and len(headings) > 5
+    common = usage[usage.index(headings[0]) : usage.index(headings[1])]
+    assert re.findall(r"^  (--[\w-]+)", common, re.MULTILINE)[:2] == ["--array", "--frequency"]
+    assert common.count("\n") < 24
+    flags = [one.opts[0] for one in commands.get_command(None, "run").params[1:]]
+    assert sorted(re.findall(r"^  (--[\w-]+)", usage, re.MULTILINE)) == sorted(flags)

@@ -8,8 +8,8 @@ from support import ROOT, parse, scene, wire_frames
 from edge_doa import EdgeDoaError, EdgeDoaWarning
 from edge_doa.calibration import Calibration
 from edge_doa.formats.block import Block
-from edge_doa.loop import estimators, station
-from edge_doa.loop.runner import run
+from edge_doa.loop import estimators, recent
+from edge_doa.loop.runner import Loop
 from edge_doa.loop.settings import Settings
 from edge_doa.loop.station import Station
 from edge_doa.sinks.text import Csv, JsonLines
@@ -69,7 +69,7 @@ def test_the_estimator_unused_for_longest_makes_room(built):
 def test_signals_have_their_own_records_and_tracks_and_share_an_estimator(
     two_signals, built, capsys
 ):
-    run(replace(two_signals, track=True), [JsonLines()], split=halves)
+    Loop(replace(two_signals, track=True), [JsonLines()], split=halves).run()
     lines = parse(capsys.readouterr().out)
     assert [(line["frame"], line["signal"]) for line in lines] == [
         (number, signal) for number in range(8) for signal in (0, 7)
@@ -80,7 +80,7 @@ def test_signals_have_their_own_records_and_tracks_and_share_an_estimator(
 
 
 def test_each_signal_has_its_own_summary_under_one_header(two_signals, capsys):
-    run(two_signals, [Csv()], summary=True, split=halves)
+    Loop(two_signals, [Csv()], summary=True, split=halves).run()
     _, *rows = capsys.readouterr().out.splitlines()
     assert [float(row.split(",")[2]) for row in rows] == pytest.approx([-30, 40], abs=1.5)
 
@@ -90,7 +90,7 @@ def test_a_frame_without_signals_gives_no_report():
 
 
 def test_the_signal_unheard_for_longest_is_forgotten_but_never_from_a_summary(monkeypatch):
-    monkeypatch.setattr(station, "MOST_SIGNALS", 2)
+    monkeypatch.setattr(recent, "MOST_SIGNALS", 2)
     heard = iter([1] * 8 + [2] * 8 + [1, 3, 1, 2])
     tracking = Station(replace(SETTINGS, track=True), split=lambda block: {next(heard): block})
     *_, kept, forgotten = (tracking.process(frame(10), 1)[0] for _ in range(20))
