@@ -2,7 +2,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import succeed_here
+from support import (
+    succeed_here,
+)
 
 from edge_doa import EdgeDoaError, EdgeDoaWarning, Estimator
 from edge_doa.arrays import parse_array
@@ -137,3 +139,11 @@ def test_a_carrier_without_its_prefix_and_close_elements():
             Estimator(array, frequency_hz=number)
     with pytest.warns(EdgeDoaWarning, match="tenth of a wavelength"):
         Estimator("ula:4:15mm", frequency_hz=915e6, model="none")
+
+
+def test_a_height_is_a_coordinate_and_another_length_gets_a_notice():
+    Path("a.csv").write_text("x_mm,y_mm,height_mm\n0,0,0\n50,0,0\n0,50,0\n0,0,50\n")
+    assert parse_array("a.csv").positions[3].tolist() == [0, 0, 0.05]
+    Path("a.csv").write_text("x_mm,depth_mm\n0,0\n50,20\n")
+    with pytest.warns(match="depth_mm"):
+        parse_array("a.csv")

@@ -48,6 +48,13 @@ def test_each_tag_has_its_id_and_its_direction_on_either_phy_with_either_slot(to
     assert [len(record["tracks"]) for record in records[-2:]] == [1, 1]
 
 
+@pytest.mark.parametrize("offset_hz", [-50e3, 14e3, 50e3])
+def test_a_carrier_that_is_off_its_channel_turns_no_bearing(offset_hz):
+    """Each report's crystal adds up to 60 kHz of its own."""
+    records = run(saved(packets({"a": 30}, tone_hz=250e3 + offset_hz)), *WORDS)
+    assert [record["angles_deg"][0] for record in records] == pytest.approx([30] * 6, abs=1.5)
+
+
 def test_ten_packets_halve_the_error_in_rooms_and_the_error_bars_hold():
     one, ten = in_rooms(Path("a.log"), 60, seed=3)
     assert ten["Mean error"] < 0.5 * one["Mean error"]

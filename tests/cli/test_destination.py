@@ -8,9 +8,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, ULA4, classical, refuse_here, running, scene, succeed_here
+from support import (
+    ROOT,
+    ULA4,
+    classical,
+    refuse_here,
+    running,
+    scene,
+    succeed_here,
+)
 
-from edge_doa import EdgeDoaWarning
+from edge_doa import EdgeDoaError, EdgeDoaWarning, Estimator
 from edge_doa.inference.model import Model
 from edge_doa.storage.destination import Destination
 
@@ -183,3 +191,23 @@ def test_the_backup_of_a_c_file_is_no_source_of_a_build():
     with pytest.warns(EdgeDoaWarning, match="kept as"):
         Destination().make_room([Path("own.c")])
     assert [path.name for path in Path().glob("own*")] == ["own.c.backup-1"]
+
+
+def test_a_model_is_whole_in_one_folder_at_every_step_of_its_backup(monkeypatch):
+    succeed_here("export", "ula4", "--int8", "-o", "m")
+    whole, replace, rename = [], os.replace, os.rename
+
+    def opens(folder):
+        try:
+            return bool(Estimator(ULA4, model=folder))
+        except EdgeDoaError:
+            return False
+
+    def then_look(move):
+        return lambda *paths: (move(*paths), whole.append(opens("m") or opens("m/backup-1")))
+
+    monkeypatch.setattr(os, "replace", then_look(replace))
+    monkeypatch.setattr(os, "rename", then_look(rename))
+    succeed_here("export", "ula5", "--int8", "-o", "m")
+    assert whole
+    assert all(whole)

@@ -1,10 +1,22 @@
 import os
+import subprocess
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from ai_edge_litert.interpreter import Interpreter
-from support import ROOT, ULA8, angles, call, records, refuse_here, scene, succeed, succeed_here
+from support import (
+    ROOT,
+    ULA8,
+    angles,
+    call,
+    records,
+    refuse_here,
+    scene,
+    succeed,
+    succeed_here,
+    tool,
+)
 
 from edge_doa.inference.model import Model
 from edge_doa.packing.folder import save_model
@@ -73,3 +85,18 @@ def test_an_int8_model_that_disagrees_with_float_fails_and_replaces_nothing():
     assert done.returncode == 1
     assert "over the bound" in done.stderr
     assert Model("out").manifest.crc32["int8.npz"] == good.manifest.crc32["int8.npz"]
+
+
+def test_the_c_folder_is_an_esp_idf_component_and_keeps_a_teensys_weights_in_flash():
+    succeed_here("export", "ula4", "--int8", "--c", "-o", "m")
+    Path("idf.cmake").write_text(  # as ESP-IDF first reads a component: as a script
+        "set(ESP_PLATFORM 1)\nmacro(idf_component_register)\n"
+        'message(STATUS "${ARGV}")\nreturn()\nendmacro()\ninclude(m/c/CMakeLists.txt)\n'
+    )
+    assert b"src/edge_doa_model.c" in subprocess.check_output([tool("cmake"), "-P", "idf.cmake"])
+    words = "-mcpu=cortex-m7", "-D__IMXRT1062__", "-c", "m/c/src/edge_doa_model.c", "-o", "a.o"
+    subprocess.run([tool("arm-none-eabi-gcc"), *words], check=True)
+    sections = subprocess.check_output([tool("arm-none-eabi-size"), "-A", "a.o"], text=True).split()
+    assert int(sections[sections.index(".progmem") + 1]) > 100 * int(
+        sections[sections.index(".rodata") + 1]
+    )

@@ -14,7 +14,16 @@ import numpy as np
 import pytest
 import scipy.io
 import soundfile
-from support import ULA4, angles, classical, records, refuse_here, scene
+from support import (
+    ULA4,
+    angles,
+    classical,
+    parse,
+    records,
+    refuse_here,
+    scene,
+    succeed_here,
+)
 
 from edge_doa import EdgeDoaError
 from edge_doa.formats import packed, sigmf_sets
@@ -346,3 +355,14 @@ def test_a_compressed_array_is_not_inflated_again_for_each_channel(monkeypatch):
     monkeypatch.setattr(packed.Cursor, "read", counted)
     assert np.array_equal(samples("a.npz", array="ula:64:0.5wl", snapshots=1000), x)
     assert x.nbytes <= sum(inflated) < 3.1 * x.nbytes
+
+
+@pytest.mark.parametrize(("unit", "factor"), [("", 1), ("", 180 / np.pi), ("_deg", 180 / np.pi)])
+def test_magnitudes_and_phases_are_not_taken_for_i_and_q(unit, factor):
+    (x,) = scene(ULA4, snr=30)
+    table = np.stack([np.abs(x.T), np.angle(x.T) * factor], axis=2).reshape(-1, 8)
+    header = ",".join(f"mag{k},phase{k}{unit}" for k in range(4))
+    np.savetxt("a.csv", table, delimiter=",", header=header, comments="")
+    done = succeed_here("run", "a.csv", "--array", ULA4, "--format", "jsonl")
+    assert parse(done.stdout)[0]["angles_deg"] == pytest.approx([-20, 35], abs=1)
+    assert ("no unit" in done.stderr) == (not unit)

@@ -1,18 +1,28 @@
 import json
 import struct
+import tracemalloc
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.io
-from support import ROOT, ULA4, scene, wire_frames
+from support import (
+    ROOT,
+    ULA4,
+    refuse_here,
+    scene,
+    wire_frames,
+)
 
 from edge_doa import EdgeDoaError
+from edge_doa.arrays import parse_array
 from edge_doa.formats import wire
 from edge_doa.formats.block import Block, Counters
+from edge_doa.formats.options import ReadOptions
 from edge_doa.formats.sigmf import Recorder
 from edge_doa.formats.sound_files import write_sound
+from edge_doa.formats.table import read_file
 from edge_doa.frames.labelled import labelled_frames
 from edge_doa.frames.reading import read_frames
 from edge_doa.frames.settings import FrameSettings
@@ -152,3 +162,20 @@ def test_a_band_that_cannot_be_tuned(offset, bandwidth):
     np.save("a.npy", BATCH)
     with pytest.raises(EdgeDoaError, match="the band must lie within"):
         first_frame("a.npy", sample_rate=1e6, offset=offset, bandwidth=bandwidth)
+
+
+def test_a_long_csv_is_read_in_pieces_and_a_fault_still_has_its_line():
+    values = np.random.default_rng(0).integers(-999, 999, (120_000, 8))
+    lines = ["i0,q0,i1,q1,i2,q2,i3,q3", *(",".join(map(str, row)) for row in values.tolist())]
+    lines.insert(50_000, "# a remark")
+    Path("a.csv").write_text("\n".join(lines))
+    tracemalloc.start()
+    blocks = list(read_file("a.csv", ReadOptions(parse_array(ULA4))))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    x = np.concatenate([block.data for block in blocks if block], axis=1)
+    assert np.array_equal(x.T, values[:, ::2] + 1j * values[:, 1::2])
+    assert peak < 12 * Path("a.csv").stat().st_size
+    lines[99_999] = "1,2,3,4,5,6,7,8x"
+    Path("a.csv").write_text("\n".join(lines))
+    assert "line 100000" in refuse_here("run", "a.csv", "--array", ULA4)

@@ -1,6 +1,7 @@
 """From the reports that gpsd may send to a position and a heading."""
 
 import math
+import time
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge_doa.loop.reckoning import NO_COURSE, SILENT, STANDING, TURNING, distance_m, reckon
-from edge_doa.sources.gpsd_reports import NO_FIX, OLD_REPORTS, UNPLUGGED, Reports
+from edge_doa.sources.gpsd_reports import NO_FIX, OLD_REPORTS, UNPLUGGED, Fix, Outage, Reports
 
 
 def heard(lines, clock_error_s=0.0):
@@ -156,3 +157,9 @@ def test_no_report_gives_an_impossible_pose(odd):
     position, heading_deg, _ = reckon(events, 3.5)
     assert position is None or (abs(position[0]) <= 90 and abs(position[1]) <= 180)
     assert heading_deg is None or 0 <= heading_deg < 360
+
+
+def test_gpsd_says_with_mode_0_that_it_does_not_know_yet():
+    reports, now = Reports(), time.time()
+    kinds = [type(reports.read(tpv(now, mode=mode), arrived_s=0, date_s=now)) for mode in (3, 0, 1)]
+    assert kinds == [Fix, type(None), Outage]

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from air import CARRIER, CIRCLE, RATE, air, flat, noise, steering, through
-from modulations import simulated
+from modulations import recorded, simulated, tally
 
 from edge_doa.errors import EdgeDoaWarning
 from edge_doa.formats.block import Block
@@ -202,6 +202,29 @@ def test_past_its_limit_it_keeps_the_strongest_and_says_so():
     assert min(record["snr_db"] for record in records) > 20
 
 
+def test_of_500_signals_the_strongest_64_have_their_own_angles():
+    rng = np.random.default_rng(4)
+    spectrum, strong = noise(rng, 5, 1 << 20), range(3, 500, 8)
+    for number in range(500):
+        bins = slice(2080 * number + 4000, 2080 * number + 4600)
+        spectrum[:, bins] += (
+            steering(137 * number) * noise(rng, 600) * (40 if number in strong else 8)
+        )
+    with pytest.warns(EdgeDoaWarning, match="64 strongest"):
+        records = scanner()(np.fft.ifft(spectrum).astype(np.complex64))
+    assert len(records) == 64
+    found = np.concatenate([record["angles_deg"] for record in records])
+    misses = (found[:, None] - 137 * np.array(strong) + 180) % 360 - 180
+    assert (np.abs(misses).min(axis=0) < 2).all()
+
+
+@pytest.mark.parametrize("name", ["fsk.cs8", "ook.cs8"])
+def test_a_recorded_remote_control_is_one_signal(name, recordings):
+    path = recordings / "remotes" / name
+    counts = [tally(recorded(path, 1 << power, 20), 70) for power in (14, 15, 16)]
+    assert sum(one["ours"] for one in counts) >= 0.9 * sum(one["frames"] for one in counts) > 0
+
+
 def test_an_id_lasts_through_a_pause_a_retune_and_speech():
     scan = scanner(track=True)
     talker, beacon = at(300, 12, 70, kind="fm"), at(-200, 20, 200)
@@ -220,7 +243,7 @@ def test_an_id_lasts_through_a_pause_a_retune_and_speech():
 
 def test_memory_stays_flat_while_ever_new_signals_come(monkeypatch):
     monkeypatch.setattr("edge_doa.loop.signal_ids.MOST_SIGNALS", 5)
-    monkeypatch.setattr("edge_doa.loop.station.MOST_SIGNALS", 5)
+    monkeypatch.setattr("edge_doa.loop.recent.MOST_SIGNALS", 5)
     station = Station(Settings(CIRCLE, scan=True))
     with warnings.catch_warnings():
         warnings.simplefilter("error")

@@ -1,12 +1,26 @@
 import json
 import queue
+import shutil
 import subprocess
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import paho.mqtt.client as paho
 import pytest
-from support import ULA4, device, free_port, mosquitto, refuse, running, scene, succeed, tool, until
+from support import (
+    ULA4,
+    device,
+    free_port,
+    mosquitto,
+    refuse,
+    running,
+    scene,
+    succeed,
+    succeed_here,
+    tool,
+    until,
+)
 
 SECRET = {"EDGE_DOA_MQTT_USERNAME": "station", "EDGE_DOA_MQTT_PASSWORD": "a test password"}
 
@@ -87,3 +101,38 @@ def test_a_password_in_the_address_is_refused_and_not_repeated():
 
 def test_a_malformed_host_is_refused():
     assert "no address" in refuse("run", "-", "--array", ULA4, "--mqtt", "mqtt://a..b")
+
+
+def test_two_stations_of_one_name_both_stay_and_are_told():
+    port = free_port()
+    words = "--array", ULA4, "--mqtt", f"mqtt://127.0.0.1:{port}", "--format", "jsonl"
+    with (
+        mosquitto(port),
+        device("--array", ULA4, "--fps", 10) as (first, _),
+        device("--array", ULA4, "--fps", 10) as (second, _),
+        running("run", first, *words) as one,
+    ):
+        one.stdout.readline()
+        with running("run", second, *words):
+            assert "its own --station" in one.stderr.readline()
+
+
+def test_the_wrong_scheme_and_a_missing_client_certificate_are_named(monkeypatch):
+    np.save("a.npy", scene(ULA4))
+    words = "req -x509 -newkey rsa:2048 -nodes -keyout k.pem -out c.pem -subj /CN=b -addext"
+    made = [tool("openssl"), *words.split(), "subjectAltName=IP:127.0.0.1"]
+    subprocess.run(made, check=True, capture_output=True)
+    here, plain, secure = Path.cwd(), free_port(), free_port()
+    tls = f"cafile {here}/c.pem\ncertfile {here}/c.pem\nkeyfile {here}/k.pem"
+    tls += "\nrequire_certificate true"
+    run = "run", "a.npy", "--array", ULA4, "--mqtt"
+    Path("credentials").mkdir()
+    shutil.copy("c.pem", "credentials/mqtt-ca.pem")
+    monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(here / "credentials"))
+    with mosquitto(plain), mosquitto(secure, f"allow_anonymous true\n{tls}"):
+        assert "write mqtt://" in refuse(*run, f"mqtts://127.0.0.1:{plain}")
+        assert "write mqtts://" in refuse(*run, f"mqtt://127.0.0.1:{secure}")
+        assert "CERT_FILE" in refuse(*run, f"mqtts://127.0.0.1:{secure}")
+        shutil.copy("c.pem", "credentials/mqtt-cert.pem")
+        shutil.copy("k.pem", "credentials/mqtt-key.pem")
+        assert "broker" not in succeed_here(*run, f"mqtts://127.0.0.1:{secure}").stderr

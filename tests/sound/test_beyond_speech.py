@@ -53,6 +53,14 @@ def test_rotors_under_wind_are_found_in_the_scenes_where_srp_phat_always_has_the
     assert not any(counts["sure"] for counts in scenes)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_tail_of_a_clap_adds_no_track(seed):
+    scene = soundscapes.claps("uca:4:32mm", np.random.default_rng(seed))
+    lines, _ = run(scene.x, scene.rate_hz, scene.positions_m, "--track")
+    tracks = {track["id"]: track["angle_deg"] for line in lines for track in line["tracks"]}
+    assert list(tracks.values()) == pytest.approx([scene.angle_deg], abs=5)
+
+
 def test_an_error_bar_covers_aliases_that_nothing_tells_apart():
     positions, rng = parse_array("ula:3:25cm").positions, np.random.default_rng(0)
     turns = 3000 * (np.arange(4000) / 16000 - positions[:, None] * np.sin(0.5) / 343)

@@ -1,4 +1,5 @@
 import signal
+import socket
 import struct
 import time
 
@@ -16,6 +17,7 @@ from support import (
     running,
     scene,
     succeed,
+    succeed_here,
     until,
 )
 
@@ -190,3 +192,21 @@ def test_fuzzed_headers_never_ask_for_more_than_the_limit():
         except EdgeDoaError:
             continue
         assert parsed.channels * parsed.snapshots <= 1 << 25
+
+
+def test_heimdall_is_tuned_without_a_flag_that_windows_lacks(monkeypatch):
+    monkeypatch.delattr(socket, "MSG_WAITALL")
+    with Receiver(lambda *_: scene("uca:5:0.3wl")[0]) as receiver:
+        words = (
+            "--array",
+            "uca:5:20cm",
+            "--set-frequency",
+            "433MHz",
+            "--frames",
+            1,
+            "--format",
+            "jsonl",
+        )
+        assert (
+            parse(succeed_here("run", receiver.source, *words).stdout)[0]["frequency_hz"] == 433e6
+        )

@@ -1,11 +1,13 @@
 import errno
 import json
 import os
+import pty
 import re
 import select
 import signal
 import time
 import tty
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -26,8 +28,11 @@ from support import (
 )
 
 from edge_doa import EdgeDoaError
+from edge_doa.arrays import parse_array
+from edge_doa.formats.options import ReadOptions
 from edge_doa.frames.reading import read_frames
 from edge_doa.loop.settings import Settings
+from edge_doa.sources.serial_port import read_serial
 
 SCENE = "--array", ULA4, "--angles=-20,35", "--fps", 200
 
@@ -136,3 +141,17 @@ def test_the_demo_beats_the_classical_methods():
     ours, smoothed, plain = map(float, re.findall(r"([\d.]+) deg", lines[-1]))
     assert "truth" in lines[0]
     assert ours < smoothed < plain
+
+
+def test_dtr_and_rts_are_set_before_the_port_opens(monkeypatch):
+    states, real_open, (_, port) = [], serial.Serial.open, pty.openpty()
+    monkeypatch.setattr(
+        serial.Serial, "open", lambda self: (states.append((self.dtr, self.rts)), real_open(self))
+    )
+    for lines in ("both", "dtr", "none"):
+        options = ReadOptions(parse_array(ULA4))
+        with closing(
+            read_serial(os.ttyname(port), options, baud=9600, serial_lines=lines)
+        ) as blocks:
+            next(blocks)
+    assert states == [(True, True), (True, False), (False, False)]
