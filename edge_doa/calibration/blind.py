@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
+from random import Random
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -102,7 +103,7 @@ class Blind:
         self._plain = DeviceModel(manifold, COUPLINGS[0])
         kind = COUPLINGS[2] if self.base.ideal else COUPLINGS[2]._replace(strength=0)
         self._coupled = DeviceModel(manifold, kind)
-        self._rng = np.random.default_rng(0)
+        self._random = Random(0)  # importing numpy's would take 6 MiB
         self.nothing = Learnt(self._plain.device(np.ones(manifold.elements)))
 
     def restored(
@@ -303,9 +304,10 @@ class Blind:
             responses /= np.linalg.norm(responses, axis=0)
             gains = np.array([np.ones(model.elements), present.gains])
             if search:
-                picked = self._rng.permutation(len(vectors))[:_REFERENCES]
+                picked = self._random.sample(range(len(vectors)), min(_REFERENCES, len(vectors)))
                 phases = np.angle(vectors[picked, None, :, 0] / responses.T)
-                random = self._rng.uniform(0, 2 * np.pi, (_RANDOM_PHASES, model.elements))
+                turns = [self._random.random() for _ in range(_RANDOM_PHASES * model.elements)]
+                random = 2 * np.pi * np.reshape(turns, (_RANDOM_PHASES, -1))
                 gains = np.exp(1j * np.concatenate([*phases, random]))
             beams = (gains[:, None] * responses.T).conj().astype(np.complex64)
             beams /= np.linalg.norm(beams, axis=2, keepdims=True)

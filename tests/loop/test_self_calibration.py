@@ -1,6 +1,8 @@
 """The loop learns an array's coupling and channel errors, and only those."""
 
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -192,3 +194,14 @@ def test_a_live_loop_fits_in_small_steps_and_flat_memory():
         busy += learning.latest.work is not None
     assert busy > 3 and errors_deg(found[-200:], truth).mean() < 0.3
     assert sum(len(part.noise) for part in learning.latest.memory.split()) <= 60
+
+
+def test_it_loads_no_library_that_costs_megabytes():
+    x, _ = pairs("dipoles", 60)
+    Path("air.wire").write_bytes(b"".join(wire_frames(x, frequency_hz=HZ)))
+    program = (
+        f"import sys, edge_doa; list(edge_doa.stream('air.wire', {CIRCLE!r})); print(*sys.modules)"
+    )
+    modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert "edge_doa.calibration.blind" in modules
+    assert "numpy.random" not in modules
