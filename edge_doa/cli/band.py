@@ -107,7 +107,8 @@ def band_of(array: Array, given: dict[str, Any], rng: np.random.Generator) -> It
         gains=10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg)),
         antenna=given["antenna"],
     )
-    emitters = [*given["emitter"], *band.random_emitters(given["signals"] or 0, receiver, rng)]
+    drawn = band.random_emitters(given["signals"] or 0, receiver, rng)
+    emitters = [*given["emitter"], *band.clear_of(given["emitter"], drawn, receiver.rate_hz)]
     if given["coherent"]:
         emitters = [replace(one, echo_deg=band.random_angle(array, rng)) for one in emitters]
     blocks = band.band_blocks(receiver, emitters, rng)

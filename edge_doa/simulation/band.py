@@ -75,6 +75,29 @@ def random_emitters(count: int, receiver: Receiver, rng: np.random.Generator) ->
     ]
 
 
+def clear_of(named: Sequence[Emitter], drawn: list[Emitter], rate_hz: float) -> list[Emitter]:
+    """Each of ``drawn`` that overlaps a named one moves to the widest gap, narrowed to fit it."""
+
+    def edges(one: Emitter) -> tuple[float, float]:
+        half_hz = (one.bandwidth_hz + one.hop_hz + _GAP * rate_hz) / 2
+        return one.offset_hz - half_hz, one.offset_hz + half_hz
+
+    def overlaps(one: Emitter) -> bool:
+        low, high = edges(one)
+        return any(low < top and bottom < high for bottom, top in map(edges, named))
+
+    placed, end_hz = [one for one in drawn if not overlaps(one)], _USED * rate_hz / 2
+    for one in filter(overlaps, drawn):
+        lows, highs = np.array(sorted(map(edges, [*named, *placed]))).T
+        starts, stops = np.maximum.accumulate(np.r_[-end_hz, highs]), np.r_[lows, end_hz]
+        widest = (stops - starts).argmax()
+        if (room_hz := stops[widest] - starts[widest]) > 0:  # else the band is full, and it stays
+            middle_hz = round((starts[widest] + stops[widest]) / 2)
+            one = replace(one, offset_hz=middle_hz, bandwidth_hz=min(one.bandwidth_hz, room_hz))
+        placed.append(one)
+    return placed
+
+
 def random_angle(array: Array, rng: np.random.Generator) -> float:
     limits = (0, 359.9) if array.space.closed else (-_MOST_ANGLE_DEG, _MOST_ANGLE_DEG)
     return round(rng.uniform(*limits), 1)

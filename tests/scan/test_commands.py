@@ -148,6 +148,16 @@ def test_simulate_makes_the_band_that_it_lists():
     assert [one["angles_deg"][0] for one in records] == pytest.approx(truth[:, 3], abs=2)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_random_emitters_keep_clear_of_named_ones(seed):
+    named = "--emitter", "300kHz,25kHz,70", "--emitter=-500kHz,400kHz,200"
+    words = "--array", "uca:5:0.3wl", "--signals", 12, "--snapshots", 1024, "--seed", seed
+    listed = succeed_here("simulate", *words, *named, "-o", "a.cf32").stderr.splitlines()[1:-1]
+    khz, widths = np.array([line.split()[:2] for line in listed], float).T * [[1000], [1]]
+    assert len(khz) == 14
+    assert (np.diff(khz) > (widths[1:] + widths[:-1]) / 2).all()
+
+
 def test_the_demo_finds_its_seven_signals_within_80_columns():
     done = succeed("demo", "--scan", "--frames", 1)
     assert [line.split()[1] for line in done.stdout.splitlines()[1:]] == list(
