@@ -42,10 +42,23 @@ from .options import Number, choice, option
 @options.frequency
 @option("--data", help="Labelled frames of --array, in place of simulated ones.")
 @options.calibration
-@option("--precision", multiple=True, type=choice(PRECISIONS), default=PRECISIONS)
+@option(
+    "--precision",
+    multiple=True,
+    type=choice(PRECISIONS),
+    default=PRECISIONS,
+    help="Measure only this one. [default: both]",
+)
 @option("--backend", multiple=True, type=choice(BACKENDS), help="[default: all installed]")
 @options.provider
-@option("--method", multiple=True, type=choice(METHODS), default=METHODS[:2], show_default=True)
+@option(
+    "--method",
+    multiple=True,
+    type=choice(METHODS),
+    default=METHODS[:2],
+    show_default=True,
+    help="A solver; repeat for more.",
+)
 @options.refine
 @option(
     "--frames", type=click.IntRange(1, 20_000), default=500, show_default=True, help="To score."

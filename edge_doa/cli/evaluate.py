@@ -48,7 +48,14 @@ _KEY = (
 @options.frames
 @click.option("--angles", type=options.ANGLES, help="The truth, for files without labels.")
 @click.option("--elevations", type=options.ELEVATIONS, help="One for each of --angles.")
-@click.option("--format", "style", type=options.choice(("table", "json", "jsonl")), default="table")
+@click.option(
+    "--format",
+    "style",
+    type=options.choice(("table", "json", "jsonl")),
+    default="table",
+    show_default=True,
+    help="What goes to standard output.",
+)
 def command(
     data: tuple[str, ...],
     frames: int | None,

@@ -32,8 +32,10 @@ class GroupedCommand(click.Command):
     """For the commands that read a source, which have dozens of options."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        options = [one for one in self.get_params(ctx) if isinstance(one, click.Option)]
+        options = [one for one in self.params if isinstance(one, click.Option)]
         rows = {one.name: row for one in options if (row := one.get_help_record(ctx))}
+        if (own := self.get_help_option(ctx)) and (row := own.get_help_record(ctx)):
+            rows["help"] = row
         names = {heading: listed.split() for heading, listed in _GROUPS.items()}
         names[_LIVE] = list(live_options())
         placed = {name for listed in names.values() for name in listed}

@@ -35,7 +35,13 @@ from .options import option
     show_default=True,
     help="How many it was trained on.",
 )
-@option("--snapshots", type=options.COUNT, default=100, show_default=True)
+@option(
+    "--snapshots",
+    type=options.COUNT,
+    default=100,
+    show_default=True,
+    help="The length of the frames that it is quantised for.",
+)
 @option(
     "--snr",
     type=options.Number(-100, 100, "db"),

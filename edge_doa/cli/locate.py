@@ -57,7 +57,14 @@ _USUAL_REMEDY = (
 @click.command("locate")
 @click.argument("names", metavar="SOURCE...", nargs=-1, required=True)
 @click.option("--summary", is_flag=True, help="One fix for each transmitter, from everything.")
-@click.option("--format", "style", type=options.choice(FORMATS), default="table", show_default=True)
+@click.option(
+    "--format",
+    "style",
+    type=options.choice(FORMATS),
+    default="table",
+    show_default=True,
+    help="What goes to standard output.",
+)
 @click.option("--map", "map_path", type=options.PATH, help="Draw into this .svg or .html file.")
 @options.tiles
 @options.tak

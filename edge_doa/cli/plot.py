@@ -32,7 +32,9 @@ _MOST_FRAMES = 100_000
 @optional_array("Needed unless a calibration is drawn.")
 @click.command("plot", cls=GroupedCommand)
 @click.argument("source", nargs=-1, metavar="[SOURCE...]")
-@click.option("-o", "--output", type=options.PATH, default="plot.png", show_default=True)
+@click.option(
+    "-o", "--output", type=options.PATH, default="plot.png", show_default=True, help="The picture."
+)
 @writing.force
 @click.option(
     "--kind",

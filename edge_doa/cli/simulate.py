@@ -155,7 +155,7 @@ _DEGREES = Number(name="deg")
 )
 @option("--sample-rate", type=options.HERTZ, help="To state in the output.")
 @option("--fps", type=Number(0.01, 1e6), default=50, show_default=True, help="For --serial.")
-@option("--seed", type=options.SEED, default=0, show_default=True)
+@option("--seed", type=options.SEED, default=0, show_default=True, help="The random seed.")
 def command(output: Path | None, serial: bool, frames: int | None, **given: Any) -> None:
     """Simulate an array, into a file or as a serial device.
 

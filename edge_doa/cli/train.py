@@ -43,7 +43,13 @@ if TYPE_CHECKING:
 @options.calibration
 @option("--steps", type=options.COUNT, help="[default: the recipe's, or 3000; --from: 1500]")
 @option("--seed", type=options.SEED, help="[default: the recipe's, or 0]")
-@option("--threads", type=click.IntRange(1, 1024), default=1, show_default=True)
+@option(
+    "--threads",
+    type=click.IntRange(1, 1024),
+    default=1,
+    show_default=True,
+    help="How many torch may use.",
+)
 def command(recipe_file: str | None, output: Path, data: tuple[str, ...], **given: Any) -> None:
     """Train or fine-tune a model. Run the same command again to resume after an interruption.
 

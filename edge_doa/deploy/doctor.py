@@ -61,7 +61,7 @@ def examine() -> Iterator[Finding]:
 def _extra(extra: str) -> Finding:
     names = [re.split(r"[^\w.-]", requirement)[0] for requirement in packages(extra)]
     try:
-        versions = [f"{name} {metadata.version(name)}" for name in names]
+        versions = [f"{name} {metadata.version(name)}" for name in dict.fromkeys(names)]
     except metadata.PackageNotFoundError:
         return Finding(MISSING, f"extra {extra}", install_hint(extra))
     return Finding(OK, f"extra {extra}", ", ".join(versions))

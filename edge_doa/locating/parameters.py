@@ -1,4 +1,4 @@
-"""Every tuning value of locating. ``docs/locate.md`` describes the steps."""
+"""Every tuning value of locating. The package's docstring names the steps."""
 
 from __future__ import annotations
 

@@ -35,6 +35,8 @@ class SelfCalibration:
     @staticmethod
     def serves(settings: Settings) -> bool:
         """Fewer elements cannot tell an echo from an error, and more would take too long."""
+        if settings.switching or settings.opened:  # tags, and a device's own bearings
+            return False
         array = settings.geometry
         return LEAST_ELEMENTS <= array.elements <= MOST_ELEMENTS and not array.sound
 

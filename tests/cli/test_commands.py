@@ -14,6 +14,7 @@ from edge_doa.cli import COMMANDS, commands
 def test_each_command_has_an_example_and_its_options_are_in_the_reference(name):
     command = commands.get_command(click.Context(commands), name)
     assert f"  edge-doa {name}" in command.help
+    assert all(one.help for one in command.params if isinstance(one, click.Option))
     reference = (ROOT / "docs/commands.md").read_text()
     flags = [max(p.opts, key=len) for p in command.params if isinstance(p, click.Option)]
     assert [flag for flag in flags if not re.search(rf"{flag}(?![\w-])", reference)] == []

@@ -308,6 +308,17 @@ def test_each_bluetooth_tag_is_on_the_page(browser):
         browser.get(f"http://127.0.0.1:{port}/")
         until(lambda: re.search(r"(?s)t0\s+(29|30)\..*t1\s+(119|120)\.", text(browser, "tracks")))
         assert 'signal="2"' in get(port, "/metrics")[1]
+        assert re.search(r"self-calibration\s+off", text(browser, "health"))
+
+
+def test_a_scans_list_fits_a_phone(browser):
+    phone = {"width": 375, "height": 800, "deviceScaleFactor": 2, "mobile": True}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    with served("demo", "--scan") as (port, _):
+        browser.get(f"http://127.0.0.1:{port}/")
+        until(lambda: "echo" in text(browser, "signals"))
+        box = "const box = document.querySelector('#signals-card div');"
+        assert browser.execute_script(f"{box} return box.scrollWidth - box.clientWidth") == 0
 
 
 def test_a_drive_on_a_phone(browser):

@@ -1,4 +1,4 @@
-"""Every tuning value of the separation. ``docs/listen.md`` describes the steps."""
+"""Every tuning value of the separation. ``mixture`` describes the method."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Every tuning value of the sound estimator. ``docs/sound.md`` describes the steps."""
+"""Every tuning value of the sound estimator. ``docs/method.md`` describes the steps."""
 
 from __future__ import annotations
 

@@ -14,6 +14,9 @@ const plusMinus = (std) => std === undefined ? "" : ` ± ${Math.max(std, 0.01).t
 
 const tenths = (angle) => degrees(angle.toFixed(1));
 
+// A phone may wrap a table's cell, but not within a figure.
+const unbroken = (text) => text.replaceAll(" ", "\u00a0");
+
 function tableRow(cells, style) {
   const row = element("tr", "", ...cells.map((cell) => element("td", cell)));
   row.firstElementChild.style.color = style;
@@ -108,7 +111,7 @@ function listSignals(records) {
   const listed = [...heard.values()].sort((a, b) => (a.ageS > 0) - (b.ageS > 0) || a.frequency_hz - b.frequency_hz);
   $("compass").hidden = !listed.some((record) => record.bearings_deg);
   $("signals").replaceChildren(...listed.map((record) => {
-    const angles = marks(record).map((mark) => `${tenths(mark.angle)}${plusMinus(mark.std)} ${arrival(mark)}`.trim());
+    const angles = marks(record).map((mark) => [tenths(mark.angle) + plusMinus(mark.std), arrival(mark)].map(unbroken).join(" ").trim());
     const row = tableRow([
       String(record.signal), (record.frequency_hz / 1e6).toFixed(4), (record.bandwidth_hz / 1e3).toFixed(1),
       record.snr_db.toFixed(0), angles.join("\n") || "–",
