@@ -1,6 +1,6 @@
 """Draws the pictures of ``docs/benchmarks.md`` and ``docs/paper.md`` from ``measured/``.
 
-It measures nothing, and also prints the table of error bars in ``docs/answers.md``.
+It measures nothing, and also prints the table of error bars in ``docs/benchmarks.md``.
 """
 
 from __future__ import annotations

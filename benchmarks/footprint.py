@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from common import COMMAND, draw, edge_doa, first_line_s, resident_mib, show  # isort: skip
 
+import compileall
 import itertools
 import subprocess
 import sys
@@ -92,6 +93,7 @@ def soak() -> list[dict[str, object]]:
 
 
 if __name__ == "__main__":
+    compileall.compile_dir(Path(wire.__file__).parents[1], quiet=1)  # as pip leaves a package
     with tempfile.TemporaryDirectory() as folder:
         files = Path(folder, "small.npy"), Path(folder, "large.npy")
         for path, count in zip(files, (3000, 30000), strict=True):

@@ -232,6 +232,9 @@ def speed(frames: int, seed: int) -> None:
         "The classical scanner": textbook(CIRCLE, CARRIER_HZ),
         "numpy's FFT alone": lambda x: [np.fft.fft(c.reshape(-1, 2048), norm="ortho") for c in x],
     }
+    scan_full = ours(CIRCLE, CARRIER_HZ)
+    full = band_frame(receiver, random_emitters(500, receiver, rng), rng)
+    steps["`run --scan` on 500 signals, of which it gives 64"] = lambda _: scan_full(full)
     seconds: dict[str, list[float]] = {name: [] for name in steps}
     for _ in range(max(frames // 10, 3)):
         x = band_frame(receiver, crowded(receiver, rng, 16), rng)
