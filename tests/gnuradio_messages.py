@@ -2,8 +2,11 @@
 
 import itertools
 import struct
+import threading
+from contextlib import contextmanager, suppress
 
 import numpy as np
+import zmq
 from support import scene
 
 from edge_doa.arrays import parse_array
@@ -67,3 +70,34 @@ def in_place(blocks):
     """Whether each sample is in its own channel."""
     data = joined(blocks)
     return all(np.isin(data[channel], X[channel]).all() for channel in range(5))
+
+
+@contextmanager
+def sink(kind, messages, address="tcp://127.0.0.1:*"):
+    """It binds. PUB sends whether or not anyone listens, and the others wait for their reader."""
+    stop = threading.Event()
+
+    def send():
+        for message in messages:
+            if kind == "REP":
+                while not (stop.is_set() or own.poll(20)):
+                    pass
+                if not stop.is_set():
+                    assert len(own.recv()) == 4
+            while not (stop.is_set() or own.poll(20, zmq.POLLOUT)):
+                pass
+            if stop.wait(0.002):
+                return
+            with suppress(zmq.Again):
+                own.send_multipart(message if isinstance(message, list) else [message], zmq.NOBLOCK)
+
+    with zmq.Context() as context, context.socket(getattr(zmq, kind)) as own:
+        own.linger, own.sndhwm = 0, 100
+        own.bind(address)
+        source, sender = f"zmq:{own.last_endpoint.decode()}", threading.Thread(target=send)
+        sender.start()
+        try:
+            yield source
+        finally:
+            stop.set()
+            sender.join()

@@ -198,3 +198,15 @@ def mosquitto(port, settings="allow_anonymous true"):
     with running("-c", "broker.conf", command=[tool("mosquitto")]):
         until(listening)
         yield
+
+
+def pretend_card(name):
+    """ALSA's file plug-in plays heard.raw into a virtual input."""
+    try:
+        import sounddevice  # noqa: F401
+    except OSError:
+        unavailable("PortAudio is not installed")
+    Path(".asoundrc").write_text(
+        f'pcm.{name} {{ type file slave.pcm {{ type null }} file "/dev/null" '
+        f'infile "{Path.cwd()}/heard.raw" }}'
+    )

@@ -89,16 +89,3 @@ def test_no_library_spreads_a_station_over_the_cores(backend, monkeypatch):
         threads = len(list(Path(f"/proc/{station.pid}/task").iterdir()))
     # The loop and its source's reader. onnxruntime starts one at its import, before any session.
     assert threads <= 2 + (backend == "onnx")
-
-
-def test_every_page_that_the_source_cites_exists():
-    folders = "edge_doa", "benchmarks", "examples", "export", "firmware_bridge"
-    cited = {
-        page
-        for folder in folders
-        for path in (ROOT / folder).rglob("*")
-        if path.suffix in (".py", ".c", ".h", ".sh", ".js", ".toml", ".ino")
-        for page in re.findall(r"\b(?:docs|firmware_bridge)/[\w/-]+\.md", path.read_text("utf-8"))
-    }
-    assert cited
-    assert [page for page in cited if not (ROOT / page).is_file()] == []

@@ -105,4 +105,5 @@ def test_the_help_of_run_has_each_option_once_and_the_common_ones_first():
     assert re.findall(r"^  (--[\w-]+)", common, re.MULTILINE)[:2] == ["--array", "--frequency"]
     assert common.count("\n") < 24
     flags = [one.opts[0] for one in commands.get_command(None, "run").params[1:]]
-    assert sorted(re.findall(r"^  (--[\w-]+)", usage, re.MULTILINE)) == sorted(flags)
+    shown = re.findall(r"^  (?:-h, )?(--[\w-]+)", usage, re.MULTILINE)
+    assert sorted(shown) == sorted([*flags, "--help"])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 from scipy.signal import resample_poly
-from support import ROOT, angles, parse, records, refuse, succeed, tool, unavailable
+from support import ROOT, angles, parse, pretend_card, records, refuse, succeed, tool
 
 from edge_doa import EdgeDoaError, Estimator
 from edge_doa.arrays import parse_array
@@ -134,18 +134,6 @@ def test_simulated_sound_can_be_recorded_and_scored():
     succeed("record", "a.wav", "--array", LINE, "--angle", 30, "-o", "take")
     assert records("take", "--array", LINE) == records("a.wav", "--array", LINE)
     assert float(succeed("eval", "take", "--array", LINE).stdout.splitlines()[3].split()[1]) < 2
-
-
-def pretend_card(name):
-    """ALSA's file plug-in plays heard.raw into a virtual input."""
-    try:
-        import sounddevice  # noqa: F401
-    except OSError:
-        unavailable("PortAudio is not installed")
-    Path(".asoundrc").write_text(
-        f'pcm.{name} {{ type file slave.pcm {{ type null }} file "/dev/null" '
-        f'infile "{Path.cwd()}/heard.raw" }}'
-    )
 
 
 def test_live_capture_through_portaudio():

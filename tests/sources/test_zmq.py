@@ -6,7 +6,7 @@ import socket
 import threading
 import time
 import warnings
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +24,7 @@ from gnuradio_messages import (
     in_place,
     joined,
     options,
+    sink,
 )
 from support import angles, classical, free_port, refuse_here, running, scene, succeed_here
 
@@ -32,37 +33,6 @@ from edge_doa.formats.encodings import Encoding
 from edge_doa.sources import zeromq, zeromq_link, zeromq_receiver
 from edge_doa.sources.gnuradio_stream import Stream
 from edge_doa.storage.files import read_toml
-
-
-@contextmanager
-def sink(kind, messages, address="tcp://127.0.0.1:*"):
-    """It binds. PUB sends whether or not anyone listens, and the others wait for their reader."""
-    stop = threading.Event()
-
-    def send():
-        for message in messages:
-            if kind == "REP":
-                while not (stop.is_set() or own.poll(20)):
-                    pass
-                if not stop.is_set():
-                    assert len(own.recv()) == 4
-            while not (stop.is_set() or own.poll(20, zmq.POLLOUT)):
-                pass
-            if stop.wait(0.002):
-                return
-            with suppress(zmq.Again):
-                own.send_multipart(message if isinstance(message, list) else [message], zmq.NOBLOCK)
-
-    with zmq.Context() as context, context.socket(getattr(zmq, kind)) as own:
-        own.linger, own.sndhwm = 0, 100
-        own.bind(address)
-        source, sender = f"zmq:{own.last_endpoint.decode()}", threading.Thread(target=send)
-        sender.start()
-        try:
-            yield source
-        finally:
-            stop.set()
-            sender.join()
 
 
 def bearings(source, *words, frames=12):
