@@ -16,13 +16,13 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from .errors import EdgeDoaError, EdgeDoaWarning
+from .version import __version__
 
 if TYPE_CHECKING:
     from .inference.estimator import Estimator
     from .inference.result import Estimate
     from .streaming import stream
 
-__version__ = "0.3.0"
 __all__ = ["EdgeDoaError", "EdgeDoaWarning", "Estimate", "Estimator", "__version__", "stream"]
 
 

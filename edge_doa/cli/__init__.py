@@ -12,9 +12,9 @@ from typing import Any, NoReturn
 
 import click
 
-from .. import __version__
 from ..errors import EdgeDoaError, EdgeDoaWarning, explain_os_error
 from ..system.signals import discard_output
+from ..version import __version__
 
 # A subcommand's module is imported only when it runs.
 COMMANDS = {

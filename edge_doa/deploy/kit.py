@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__
 from ..antennas.tabulated import Tabulated
 from ..arrays import is_geometry_file
 from ..arrays.geometry_file import geometry_text
@@ -31,6 +30,7 @@ from ..sources.entry import LiveSource
 from ..sources.registry import check_source, is_live, live_source
 from ..storage.destination import Destination, scratch_folder
 from ..storage.files import read_text, write_file
+from ..version import __version__
 from .cores import write_cores
 from .probe import OWN_RUNTIME
 from .requirements import PYTHONS, gather_wheels, requirements

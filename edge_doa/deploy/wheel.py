@@ -8,10 +8,10 @@ import zipfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from .. import __version__
 from ..extras import declared
 from ..native.sources import LIBRARY, bridge_folder
 from ..storage.files import atomic
+from ..version import __version__
 
 _PACKAGE = Path(__file__).parents[1]
 _INFO = f"edge_doa-{__version__}.dist-info"

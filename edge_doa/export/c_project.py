@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from .. import __version__
 from ..inference.manifest import Manifest
+from ..version import __version__
 from .c_array import CArray
 from .c_text import harmless
 

@@ -15,12 +15,12 @@ from typing import IO, Any
 
 import numpy as np
 
-from .. import __version__
 from ..arrays import Array
 from ..arrays.likeness import warn_if_other
 from ..dsp.features.covariance import covariance
 from ..errors import EdgeDoaError, InputError, notice
 from ..storage.files import check_version, existing_file, read_json, write_all, write_file
+from ..version import __version__
 from .block import BLOCK_SAMPLES, Block, Blocks, check_frame_size, stated, tag_name
 from .chunks import file_chunks
 from .encodings import Encoding

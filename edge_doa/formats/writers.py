@@ -13,9 +13,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .. import __version__
 from ..errors import EdgeDoaError, InputError, require
 from ..storage.files import write_all, write_json
+from ..version import __version__
 from . import sigmf
 from .encodings import Encoding
 from .wav import Layout

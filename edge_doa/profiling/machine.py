@@ -11,9 +11,9 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
 from ..errors import MissingExtraError
 from ..native import library
+from ..version import __version__
 
 _PACKAGES = ("numpy", "ai-edge-litert", "tflite-runtime", "onnxruntime", "onnxruntime-gpu")
 _THROTTLING = ("under-voltage", "clock capped", "throttled", "soft temperature limit")

@@ -143,7 +143,9 @@ def test_the_port_is_closed_however_the_caller_stops():
 def test_a_krakensdr_gets_its_farewell_when_the_program_ends(ending):
     with Receiver(lambda *_: scene("uca:5:0.3wl")[0]) as receiver:
         program = (
-            f"import os, signal, edge_doa; records = edge_doa.stream({receiver.source!r}, "
+            "import os, signal, edge_doa; "
+            "signal.signal(signal.SIGINT, signal.default_int_handler); "  # a background job ignores it
+            f"records = edge_doa.stream({receiver.source!r}, "
             f"{CIRCLE!r}, set_frequency=433e6); print(next(records)['frequency_hz']); {ending}"
         )
         with running(command=[sys.executable, "-c", program]) as process:
