@@ -141,10 +141,11 @@ def test_the_port_is_closed_however_the_caller_stops():
     "ending", ["pass", "os.kill(os.getpid(), signal.SIGINT); list(records)", "1 / 0"]
 )
 def test_a_krakensdr_gets_its_farewell_when_the_program_ends(ending):
+    """The program asks for Python's own handler, since a background job ignores SIGINT."""
     with Receiver(lambda *_: scene("uca:5:0.3wl")[0]) as receiver:
         program = (
             "import os, signal, edge_doa; "
-            "signal.signal(signal.SIGINT, signal.default_int_handler); "  # a background job ignores it
+            "signal.signal(signal.SIGINT, signal.default_int_handler); "
             f"records = edge_doa.stream({receiver.source!r}, "
             f"{CIRCLE!r}, set_frequency=433e6); print(next(records)['frequency_hz']); {ending}"
         )

@@ -11,9 +11,10 @@ import pytest
 from pages import GUIDES, blocks, commands
 from rigs import RIGS, Desk, Kraken
 from stations import error
-from support import ROOT, ULA8, parse, records, tool
+from support import ROOT, ULA8, parse, records
 
-# These change the system or need software that is not ours. test_pages.py checks pip's extras.
+# These change the system or need software that is not ours. test_pages.py checks pip's extras,
+# and tests/deploy installs from a wheel and from a git URL.
 NOT_RUN = re.compile(
     r"sudo |pip install |pytest |conda |journalctl |source |sed |grcc |cd (~|heimdall)|"
     r"python3 -m venv|\. \.venv|\./kraken|/usr/bin/python3"
@@ -140,25 +141,3 @@ def test_it_can_be_followed(page):
     with RIGS.get(page.name, Desk)() as rig:
         check = globals()[f"check_{page.stem.lower().replace('-', '_')}"]
         check(follow(page, rig), rig)
-
-
-def test_the_readmes_install_from_a_git_url():
-    if not (ROOT / ".git").exists():
-        pytest.skip("this is no git checkout")
-    tool("git")
-    line = re.search(r'pip install "(.* @ git\+)\S+"', (ROOT / "README.md").read_text("utf-8"))
-    words = (
-        "install",
-        "--quiet",
-        "--no-deps",
-        "--target",
-        "site",
-        f"{line[1]}file://localhost{ROOT}",
-    )
-    subprocess.run([sys.executable, "-m", "pip", *words], check=True, capture_output=True)
-    program = f"import edge_doa as e; print(e.__file__, e.Estimator({ULA8!r}).backend)"
-    environment = {**os.environ, "PYTHONPATH": "site"}
-    path, backend = subprocess.check_output(
-        [sys.executable, "-c", program], env=environment
-    ).split()
-    assert (Path(path.decode()).resolve().parents[1], backend) == (Path("site").resolve(), b"c")
