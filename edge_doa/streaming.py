@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict
 import click
 import numpy as np
 
+from .cli.bearings import expects_bearings
 from .cli.config import as_defaults, read_settings
 from .cli.run import command, open_loop
 from .errors import DeviceError, InputError, explain_os_error
-from .frames.bearings import may_hold_bearings
 from .loop.settings import Settings
 
 if sys.version_info >= (3, 11):
@@ -135,11 +135,12 @@ def _parsed(options: dict[str, Any]) -> dict[str, Any]:
     defaults = settings | as_defaults(command, table, "stream")
     try:
         given = command.make_context("stream", [], default_map=defaults).params
+        expects_bearings(Settings.take(dict(given)))
+    except click.MissingParameter as error:  # no other option can be missing
+        missing = 'the array is missing; give one like array="ula:8:0.5wl"'
+        raise InputError(f"stream: {missing}") from error
     except click.UsageError as error:
         raise InputError(f"stream: {error.format_message()}") from error
-    checked = Settings.take(dict(given))
-    if checked.array is None and not may_hold_bearings(checked):
-        raise InputError('stream: the array is missing; give one like array="ula:8:0.5wl"')
     return given
 
 

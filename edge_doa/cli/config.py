@@ -27,12 +27,8 @@ def _beside(folder: Path, value: Any) -> Any:
     return value
 
 
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple)
-
-
 def _as_text(value: Any, joint: str) -> str:
-    return joint.join(map(str, value)) if _is_list(value) else str(value)
+    return joint.join(map(str, value)) if isinstance(value, list) else str(value)
 
 
 def as_defaults(command: click.Command, table: dict[str, Any], where: str) -> dict[str, Any]:
@@ -46,7 +42,9 @@ def as_defaults(command: click.Command, table: dict[str, Any], where: str) -> di
     reject_unknown(table, known, where)
     for key, value in table.items():
         if known[key].multiple or known[key].nargs < 0:  # where a pair is a sector, like 100:140
-            table[key] = [_as_text(item, ":") for item in (value if _is_list(value) else [value])]
+            table[key] = [
+                _as_text(item, ":") for item in (value if isinstance(value, list) else [value])
+            ]
         else:
             table[key] = _as_text(value, ",")
         try:

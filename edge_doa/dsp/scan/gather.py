@@ -12,7 +12,6 @@ from .floor import Floor
 from .parameters import SCAN
 from .spectrogram import CELLS_PER_SNAPSHOT, LOBE_BINS, Spectrogram, spread
 
-_LEAST_ROWS = 32
 _CLEAR, _FAINTEST, _ASTRAY = 2.0, 1e-5, 0.02
 
 
@@ -35,7 +34,7 @@ def gather(
 ) -> Gathered:
     """Of ascending ``bins``. A strong, wide signal needs only some of its rows."""
     wanted = SCAN.enough_cells / min(max(level, 1e-3), 1) ** 2
-    rows = spread(np.flatnonzero(on), max(int(wanted / len(bins)), _LEAST_ROWS))
+    rows = spread(np.flatnonzero(on), max(int(wanted / len(bins)), SCAN.least_summed_rows))
     x = spectrogram.cells[:, rows, bins[0] : bins[-1] + 1]
     if len(bins) < x.shape[2]:
         x = x[:, :, bins - bins[0]]

@@ -325,6 +325,12 @@ class ScanTuning:
         meaning="that are summed at an SNR of 1",
         basis="beyond them the array's own errors prevail",
     )
+    least_summed_rows: int = given(
+        32,
+        unit="rows",
+        meaning="the fewest that are summed, however wide and strong the signal is",
+        basis=SIMULATED,
+    )
     snapshot_share: float = given(
         0.75,
         unit="share",
